@@ -1,0 +1,69 @@
+"""Faults and notices, and the phrases that their messages share."""
+
+import threading
+import warnings
+from collections.abc import Iterable
+
+
+class EmrotError(Exception):
+    """The base of every fault that emrot reports."""
+
+
+class UsageError(EmrotError, ValueError):
+    """The request is wrong: an unknown convention, a missing or contradictory argument."""
+
+
+class DataError(EmrotError, ValueError):
+    """The data is wrong or incomplete: a bad row, a matrix that is no rotation."""
+
+
+class EmrotWarning(UserWarning):
+    """The work was done, but something about it deserves a look."""
+
+
+def notify(message: str) -> None:
+    """Issue a notice. The command prints these on standard error."""
+    warnings.warn(message, EmrotWarning, stacklevel=3)
+
+
+class Notices:
+    """Notices gathered from many chunks and threads, so that each is issued once."""
+
+    def __init__(self) -> None:
+        self._counts: dict[str, int] = {}
+        self._lock = threading.Lock()
+
+    def add(self, message: str, rows: int | None = None) -> None:
+        """Note something. With `rows`, their running total replaces ``{rows}`` in `message`."""
+        if rows != 0:
+            with self._lock:
+                self._counts[message] = self._counts.get(message, 0) + (rows or 0)
+
+    def issue(self) -> tuple[str, ...]:
+        """Issue the notices as warnings, forget them, and return their texts."""
+        texts = tuple(text.replace("{rows}", counted(n, "row")) for text, n in self._counts.items())
+        self._counts.clear()
+        for text in texts:
+            notify(text)
+        return texts
+
+
+def did_you_mean(word: str, choices: Iterable[str]) -> str:
+    """Return `` Did you mean 'x'?`` for the choices near to `word`, or nothing."""
+    from difflib import get_close_matches
+
+    by_lower = {choice.lower(): choice for choice in choices}
+    near = get_close_matches(word.lower()[:100], by_lower, n=3, cutoff=0.7)
+    return f" Did you mean {' or '.join(repr(by_lower[n]) for n in near)}?" if near else ""
+
+
+def listing(names: Iterable[object], most: int = 40) -> str:
+    """Join names with commas, and count those past the first `most`."""
+    words = [str(name) for name in names]
+    more = f" and {len(words) - most:,} more" if len(words) > most else ""
+    return ", ".join(words[:most]) + more
+
+
+def counted(count: int, noun: str) -> str:
+    """Return ``1 row`` or ``2,000 rows``."""
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
