@@ -1,0 +1,3 @@
+from emrot.cli import main
+
+main()

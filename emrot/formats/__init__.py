@@ -1,0 +1,1 @@
+"""Bytes to chunks of rows and back, a module for each format. Nothing here knows a rotation."""

@@ -1,0 +1,92 @@
+"""Find presets by name: those that ship with emrot, and those on ``EMROT_PRESETS``."""
+
+import os
+from functools import lru_cache
+from pathlib import Path
+
+from emrot.errors import UsageError, did_you_mean, notify
+from emrot.presets import schema
+from emrot.presets.model import Preset
+from emrot.rotations import Convention
+from emrot.rotations.spec import VALUE_NAMES
+
+ConventionLike = str | os.PathLike[str] | Convention | Preset
+
+
+def list_presets() -> list[str]:
+    """Return the names of all presets, sorted, with those in the folders on ``EMROT_PRESETS``."""
+    return sorted(_paths())
+
+
+def get_preset(name: str | os.PathLike[str]) -> Preset:
+    """Return the preset of that name, in any letter case, or read a preset's TOML file.
+
+    The result serves wherever a convention is asked for, and has the attributes `name`,
+    `title`, `description`, `spec`, `names` and `labels`. An unknown name or a wrong file raises
+    `UsageError`.
+    """
+    if _is_path(name):
+        return schema.load(Path(name))
+    key, paths = str(name).strip().lower(), _paths()
+    if key in paths:
+        if key in _shipped() and paths[key] != _shipped()[key]:
+            notify(f"{paths[key]} takes the place of emrot's own preset {key!r}.")
+        return _load(paths[key])
+    for preset in all_presets():
+        if key in preset.aliases:
+            return preset
+    raise UsageError(
+        f"Unknown convention {name!r}.{did_you_mean(key, [*paths, *VALUE_NAMES])} "
+        "'emrot presets' lists the programs."
+    )
+
+
+def all_presets() -> list[Preset]:
+    """Return every preset, emrot's own first."""
+    return [_load(path) for path in _paths().values()]
+
+
+def resolve(convention: ConventionLike) -> Preset:
+    """Return the preset for a name, a path, a spec or a `Convention`."""
+    if isinstance(convention, Preset):
+        return convention
+    if not isinstance(convention, str | os.PathLike | Convention):
+        raise UsageError(f"A convention is a name, a path or a spec, not {convention!r}.")
+    is_text = isinstance(convention, str) and not _is_path(convention)
+    if is_text and (":" in str(convention) or str(convention).strip().lower() in VALUE_NAMES):
+        convention = Convention(str(convention))
+    if isinstance(convention, Convention):
+        return Preset(convention.spec, convention.spec, convention.names, convention)
+    return get_preset(convention)
+
+
+def _is_path(name: str | os.PathLike[str]) -> bool:
+    return not isinstance(name, str) or name.lower().endswith(".toml")
+
+
+def _paths() -> dict[str, Path]:
+    paths = dict(_shipped())
+    # As on PATH, the first folder wins.
+    for folder in filter(None, reversed(os.environ.get("EMROT_PRESETS", "").split(os.pathsep))):
+        paths.update(_files_in(Path(folder)))
+    return paths
+
+
+@lru_cache(maxsize=1)
+def _shipped() -> dict[str, Path]:
+    here = Path(__file__).parent
+    # A wheel holds them in the package; a checkout, at its top level.
+    return _files_in(here / "data") or _files_in(here.parents[1] / "presets")
+
+
+def _files_in(folder: Path) -> dict[str, Path]:
+    return dict(sorted((path.stem.lower(), path) for path in folder.glob("[!.]*.toml")))
+
+
+def _load(path: Path) -> Preset:
+    return _load_version(path, path.stat().st_mtime_ns if path.exists() else 0)
+
+
+@lru_cache(maxsize=256)
+def _load_version(path: Path, _modified: int) -> Preset:
+    return schema.load(path)

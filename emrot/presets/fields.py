@@ -1,0 +1,55 @@
+"""The vocabulary to which every preset maps its columns."""
+
+# Numbers, in the hub's units: Å and degrees, and counts from 1.
+NUMBERS = {
+    "defocus_u": "defocus along the first axis, Å",
+    "defocus_v": "defocus along the second axis, Å",
+    "defocus_angle": "angle of astigmatism, degrees",
+    "phase_shift": "phase shift, degrees",
+    "voltage": "voltage, kV",
+    "cs": "spherical aberration, mm",
+    "amplitude_contrast": "amplitude contrast, 0 to 1",
+    "pixel_size": "pixel size of the particle images, Å",
+    "alignment_pixel_size": "pixel size at which the shifts were found, Å",
+    "position_pixel_size": "pixel size of the positions, Å",
+    "score": "the program's own score",
+    "occupancy": "occupancy, percent",
+}
+COUNTS = {
+    "index": "place of the image in its stack, from 1",
+    "id": "number of the particle",
+    "uid": "64-bit identity of the particle",
+    "class": "class",
+    "half_set": "half-set, 1 or 2",
+    "optics_group": "optics group, from 1",
+    "object": "object within a tomogram",
+    "active": "1, or -1 for a particle that is left out",
+    "box": "width of the particle images, pixels",
+    "dimensions": "2 for images, 3 for volumes",
+    "micrograph_width": "pixels",
+    "micrograph_height": "pixels",
+    "tomogram_size_x": "voxels",
+    "tomogram_size_y": "voxels",
+    "tomogram_size_z": "voxels",
+}
+TEXTS = {
+    "image": "index@stack, or the name of a file with one particle",
+    "stack": "file that holds the particle",
+    "micrograph": "micrograph or tomogram",
+    "name": "name of the particle",
+}
+# Each of these has components: shift_x, shift_y and shift_z.
+VECTORS = {
+    "shift": "where the reference's centre lies, from the centre of the box",
+    "shift_prior": "prior of the shift",
+    "position": "where the box lies in its micrograph or tomogram",
+    "fractional": "translation as fractions of the unit cell",
+}
+FIELDS = (*NUMBERS, *COUNTS, *TEXTS, *(f"{name}_{axis}" for name in VECTORS for axis in "xyz"))
+
+# The field that gives each unit of length in Å. Where a table lacks it, pixel_size does.
+PIXEL_UNITS = {
+    "pixel": "pixel_size",
+    "alignment-pixel": "alignment_pixel_size",
+    "voxel": "position_pixel_size",
+}

@@ -1,0 +1,149 @@
+"""Read one preset file, checking each key and value against the classes in `model`."""
+
+import math
+import re
+import sys
+from dataclasses import MISSING, dataclass, field, fields, is_dataclass, replace
+from pathlib import Path
+from types import UnionType
+from typing import Any, Literal, get_args, get_origin
+
+from emrot.errors import UsageError, did_you_mean
+from emrot.presets.fields import FIELDS, PIXEL_UNITS
+from emrot.presets.model import Dialect, Evidence, Mapping, Preset
+from emrot.rotations import Convention
+
+if sys.version_info >= (3, 11):
+    import tomllib
+else:
+    import tomli as tomllib
+
+_FORMATS = ("star", "csv", "par", "spider", "cs", "tbl", "em", "peet", "phaser")
+_LARGEST_FILE = 1 << 20
+_TYPE_NAMES = {str: "text", float: "a number", bool: "true or false"}
+
+
+@dataclass(frozen=True)
+class _File:
+    """The top-level keys."""
+
+    spec: str
+    version: Literal[1] = 1
+    title: str = ""
+    aliases: tuple[str, ...] = ()
+    description: str = ""
+    names: tuple[str, ...] = ()
+    order: tuple[str, ...] = ()
+    labels: tuple[str, ...] = ()
+    range: Literal["signed", "positive"] = "signed"
+    zero_at_pole: str | None = None
+    pole_width: float = 0.0
+    evidence: Evidence = field(default_factory=Evidence)
+    symmetry: dict[str, str] = field(default_factory=dict)
+    tables: dict[str, Dialect] = field(default_factory=dict)
+
+
+def load(path: Path) -> Preset:
+    """Read a preset, which takes its name from the file's; raise `UsageError` if it is wrong."""
+    try:
+        with path.open("rb") as stream:
+            data = stream.read(_LARGEST_FILE + 1)
+        if len(data) > _LARGEST_FILE:
+            raise UsageError("a preset file is at most 1 MB.")
+        keys = tomllib.loads(data.decode("utf-8-sig"))
+        return _preset(path.stem.lower(), _build(_File, keys, ""))
+    except OSError as error:
+        raise UsageError(f"{path}: cannot read the preset: {error.strerror}.") from None
+    except (ValueError, RecursionError, OverflowError) as error:
+        raise UsageError(f"{path}: {error}") from None
+
+
+def _preset(name: str, file: _File) -> Preset:
+    plain = Convention(file.spec)
+    names = file.names or plain.names
+    if not 0 <= file.pole_width <= 1e-3:
+        raise UsageError("'pole_width' is in radians, from 0 to 0.001.")
+    convention = plain.customised(
+        names, file.order or names, file.range == "positive", file.zero_at_pole, file.pole_width
+    )
+    labels = file.labels or tuple(_camel_case(f"{name} {value}") for value in convention.names)
+    if len(set(labels)) != len(names) or len(labels) != len(names):
+        raise UsageError(f"'labels' needs {len(names)} different labels.")
+    tables = {key: replace(d, angles=d.angles or labels) for key, d in file.tables.items()}
+    for key, dialect in tables.items():
+        _check_dialect(key, dialect, len(names))
+    return Preset(
+        name=name,
+        title=file.title or name,
+        labels=labels,
+        convention=convention,
+        description=" ".join(file.description.split()),
+        aliases=tuple(alias.lower() for alias in file.aliases),
+        evidence=replace(file.evidence, source=" ".join(file.evidence.source.split())),
+        symmetry=file.symmetry,
+        tables=tables,
+    )
+
+
+def _check_dialect(key: str, dialect: Dialect, size: int) -> None:
+    if key not in _FORMATS:
+        raise UsageError(f"unknown format 'tables.{key}'.{did_you_mean(key, _FORMATS)}")
+    angle_lists = [dialect.angles, *(partial.angles for partial in dialect.partial)]
+    if any(len(labels) != size for labels in [*angle_lists, dialect.priors or dialect.angles]):
+        raise UsageError(f"each list of angles in 'tables.{key}' needs {size} labels.")
+    for name, mappings in dialect.fields.items():
+        if name not in FIELDS:
+            raise UsageError(
+                f"unknown key 'tables.{key}.fields.{name}'.{did_you_mean(name, FIELDS)}"
+            )
+        if any(mapping.scale == 0 for mapping in mappings):
+            raise UsageError(f"'tables.{key}.fields.{name}' has a scale of 0.")
+        units = ("angstrom", *PIXEL_UNITS)
+        if re.fullmatch(r"(shift|shift_prior|position)_.", name) and not all(
+            mapping.unit in units for mapping in mappings
+        ):
+            raise UsageError(f"'tables.{key}.fields.{name}' needs a unit: {', '.join(units)}.")
+
+
+def _camel_case(text: str) -> str:
+    first, *rest = re.split(r"[\W_]+", text)
+    return first + "".join(word.capitalize() for word in rest)
+
+
+def _build(kind: Any, value: Any, where: str) -> Any:
+    """Turn a TOML value into an instance of the type `kind`."""
+    origin, arguments = get_origin(kind), get_args(kind)
+    if origin is UnionType:
+        chosen = str if isinstance(value, str) and str in arguments else arguments[0]
+        return _build(chosen, value, where)
+    if origin is tuple:  # one item may stand for a list of one
+        items = value if isinstance(value, list) else [value]
+        return tuple(_build(arguments[0], item, where) for item in items)
+    if origin is Literal:
+        if value not in arguments:
+            raise UsageError(f"{where!r} is {value!r}, but must be one of {arguments}.")
+        return value
+    if kind is Mapping and isinstance(value, str):
+        return Mapping(value)
+    if origin is dict or is_dataclass(kind):
+        if not isinstance(value, dict):
+            raise UsageError(f"{where!r} must be a table.")
+        if origin is dict:
+            return {k: _build(arguments[1], v, f"{where}.{k}") for k, v in value.items()}
+        return _build_class(kind, value, f"{where}." if where else "")
+    if kind is float and type(value) in (int, float) and math.isfinite(value):
+        return value
+    if kind is float or type(value) is not kind:
+        raise UsageError(f"{where!r} must be {_TYPE_NAMES[kind]}, but is {value!r}.")
+    return value
+
+
+def _build_class(kind: Any, table: dict[str, Any], prefix: str) -> Any:
+    known = {item.name: item for item in fields(kind)}
+    for key in table:
+        if key not in known:
+            raise UsageError(f"unknown key {prefix + key!r}.{did_you_mean(key, known)}")
+    for key, item in known.items():
+        if key not in table and item.default is MISSING and item.default_factory is MISSING:
+            raise UsageError(f"the key {prefix + key!r} is missing.")
+    return kind(**{k: _build(known[k].type, v, prefix + k) for k, v in table.items()})
