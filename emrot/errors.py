@@ -57,6 +57,14 @@ def did_you_mean(word: str, choices: Iterable[str]) -> str:
     return f" Did you mean {' or '.join(repr(by_lower[n]) for n in near)}?" if near else ""
 
 
+def missing_extra(package: str, extra: str) -> EmrotError:
+    """Say how to install an optional dependency."""
+    return EmrotError(
+        f"This needs {package}, from the extra '{extra}'. Install it with: pip install {package} "
+        f"(or, in a clone of emrot: pip install '.[{extra}]')."
+    )
+
+
 def listing(names: Iterable[object], most: int = 40) -> str:
     """Join names with commas, and count those past the first `most`."""
     words = [str(name) for name in names]

@@ -1,5 +1,6 @@
 """Numbers as people type and paste them."""
 
+import codecs
 import math
 import re
 
@@ -12,6 +13,16 @@ _NUMBER = re.compile(r"[-+]?([0-9]+\.?[0-9]*|\.[0-9]+)(e[-+]?[0-9]+)?")
 # Minus signs from word processors, and Fortran's exponent letter.
 _SPELLINGS = str.maketrans({"−": "-", "–": "-", "d": "e"})
 _PUNCTUATION = re.compile(r"[\s,;|()\[\]{}]+")
+
+
+def decode_text(data: bytes) -> str:
+    """Decode a small file of numbers, however an editor saved it."""
+    if data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        return data.decode("utf-16", errors="replace")
+    try:
+        return data.decode("utf-8-sig")
+    except UnicodeDecodeError:
+        return data.decode("cp1252", errors="replace")
 
 
 def parse_number(text: str) -> float:

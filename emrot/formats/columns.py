@@ -1,0 +1,273 @@
+"""Columns of numbers and text, and the conversions between the two.
+
+Text is an Arrow array. The helpers that the usual path needs build their arrays from buffers,
+because pyarrow's own constructors import pandas, which takes longer than converting a large file.
+"""
+
+import math
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cache
+from typing import Any, TypeAlias
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+from numpy.typing import NDArray
+
+from emrot.typed import parse_number
+
+Floats = NDArray[np.float64]
+Ints = NDArray[np.int64]
+Mask = NDArray[np.bool_]
+Text: TypeAlias = Any  # pa.LargeStringArray; pyarrow has no type stubs
+
+
+@dataclass(frozen=True)
+class Computed:
+    """Numbers to write with so many decimals, or in full. In an edit, NaN keeps the old cell."""
+
+    values: Floats
+    decimals: int | None
+
+    def __len__(self) -> int:
+        return len(self.values)
+
+
+Stored: TypeAlias = NDArray[Any] | Text
+Column: TypeAlias = Computed | Stored
+Columns = dict[str, Column]
+
+_PLAIN_NUMBER = r"^[-+]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][-+]?[0-9]+)?$"
+_COMPLEX = re.compile(r"(.*[\d.])([-+][\d.]+(?:e[-+]?\d+)?)i")
+_POWERS = 10 ** np.arange(19, dtype=np.int64)
+
+
+def between(data: Any, cuts: NDArray[Any]) -> Text:
+    """View the bytes between successive `cuts` as text, without copying them."""
+    offsets = pa.py_buffer(np.ascontiguousarray(cuts, np.int64).ravel())
+    buffers = [None, offsets, pa.py_buffer(data)]
+    return pa.Array.from_buffers(pa.large_string(), cuts.size - 1, buffers)
+
+
+def take(text: Text, index: NDArray[Any]) -> Text:
+    buffer = pa.py_buffer(np.ascontiguousarray(index, np.int64))
+    return text.take(pa.Array.from_buffers(pa.int64(), len(index), [None, buffer]))
+
+
+def pick(column: Stored, index: NDArray[Any]) -> Stored:
+    return column[index] if isinstance(column, np.ndarray) else take(column, index)
+
+
+def joined(parts: Sequence[Stored]) -> Stored:
+    """Join the chunks of a column."""
+    return np.concatenate(parts) if isinstance(parts[0], np.ndarray) else pa.concat_arrays(parts)
+
+
+def repeated(word: str, count: int) -> Text:
+    return take(texts([word]), np.zeros(count, np.int64))
+
+
+def slices(data: Any, starts: NDArray[Any], ends: NDArray[Any]) -> Text:
+    """Gather ``data[start:end]`` for rising spans that do not overlap."""
+    cuts = np.zeros(2 * len(starts) + 1, np.int64)
+    cuts[1::2], cuts[2::2] = starts, ends
+    return take(between(data, cuts), np.arange(1, 2 * len(starts), 2))
+
+
+def texts(words: Sequence[str]) -> Text:
+    encoded = [word.encode(errors="replace") for word in words]
+    return between(b"".join(encoded), np.cumsum([0, *map(len, encoded)]))
+
+
+def constant(word: str) -> Any:
+    """Return an Arrow scalar to combine with text."""
+    return texts([word])[0]
+
+
+def offsets_of(text: Text) -> Ints:
+    return np.frombuffer(text.buffers()[1], np.int64, len(text) + 1, 8 * text.offset)
+
+
+def bytes_of(text: Text) -> memoryview:
+    """Return all the cells, run together."""
+    if not len(text):
+        return memoryview(b"")
+    offsets = offsets_of(text)
+    return memoryview(text.buffers()[2] or b"").cast("B")[offsets[0] : offsets[-1]]
+
+
+def array_of(array: Any, dtype: Any) -> NDArray[Any]:
+    """View an Arrow array of numbers, with no nulls, as numpy's."""
+    if not len(array):
+        return np.zeros(0, dtype)
+    size = np.dtype(dtype).itemsize
+    return np.frombuffer(array.buffers()[1], dtype, len(array), size * array.offset)
+
+
+def matches(text: Text, pattern: str) -> Mask:
+    return array_of(pc.match_substring_regex(text, pattern).cast(pa.uint8()), np.bool_)
+
+
+def patched(text: Text, rows: NDArray[Any], words: Text) -> Text:
+    """Return `text` with the cells at `rows` replaced by `words`."""
+    if not len(rows):
+        return text
+    index = np.arange(len(text))
+    index[rows] = len(text) + np.arange(len(rows))
+    return take(pa.concat_arrays([text, words]), index)
+
+
+def join_rows(cells: Sequence[Text], separator: str) -> memoryview:
+    """Return one line for each row of the columns."""
+    last = pc.binary_join_element_wise(cells[-1], constant(""), constant("\n"))
+    return bytes_of(pc.binary_join_element_wise(*cells[:-1], last, constant(separator)))
+
+
+def plain_rows(chunk: Columns, labels: Sequence[str], separator: str) -> memoryview:
+    """Return the lines of a format that has numbers only."""
+    return join_rows([as_text(chunk[label]) for label in labels], separator)
+
+
+def stripped(text: Text) -> Text:
+    return pc.ascii_trim_whitespace(text)
+
+
+def right_aligned(text: Text, width: int) -> NDArray[np.uint8]:
+    """Return ``(rows, width)`` characters, padded with blanks. No cell may be wider."""
+    return np.frombuffer(bytes_of(pc.ascii_lpad(text, width)), np.uint8).reshape(-1, width)
+
+
+def left_aligned(text: Text, width: int) -> NDArray[np.uint8]:
+    """Return ``(rows, width)`` characters, padded with zeros as numpy's strings are."""
+    return np.frombuffer(bytes_of(pc.ascii_rpad(text, width, "\0")), np.uint8).reshape(-1, width)
+
+
+def is_numeric(column: Column) -> bool:
+    """Tell whether every cell is a number, and so needs no quoting in any format."""
+    if isinstance(column, np.ndarray):
+        return column.dtype.kind in "iuf"
+    return isinstance(column, Computed) or _cast(column, pa.float64()) is not None
+
+
+def as_numbers(column: Column) -> Floats:
+    """Return a column as doubles, with NaN for a cell that is no number."""
+    if isinstance(column, Computed):
+        return column.values
+    if isinstance(column, np.ndarray):
+        if column.dtype.kind in "iuf":
+            with np.errstate(invalid="ignore", over="ignore"):  # stray bits in a binary file
+                return column.astype(np.float64, copy=False)
+        column = as_text(column)
+    if (numbers := _cast(column, pa.float64())) is not None:
+        return array_of(numbers, np.float64)
+    plain = matches(column, _PLAIN_NUMBER)
+    values = np.empty(len(column))
+    values[plain] = array_of(take(column, np.flatnonzero(plain)).cast(pa.float64()), np.float64)
+    values[~plain] = [_parse_cell(c) for c in take(column, np.flatnonzero(~plain)).to_pylist()]
+    return values
+
+
+def as_text(column: Column) -> Text:
+    """Return a column as text. Numbers that were not computed keep every digit."""
+    if isinstance(column, Computed):
+        if column.decimals is not None:
+            return format_decimals(column.values, column.decimals)
+        column = column.values
+    if not isinstance(column, np.ndarray):
+        return column
+    if column.dtype.kind in "iu":
+        return pa.array(column.astype(column.dtype.newbyteorder("="))).cast(pa.large_string())
+    if column.dtype.kind == "f" and column.dtype.itemsize in (4, 8):
+        text = pa.array(column.astype(column.dtype.newbyteorder("="))).cast(pa.large_string())
+        # Whole numbers keep a point, and so their type when they are read again.
+        whole = np.flatnonzero(matches(text, r"^-?[0-9]+$"))
+        pointed = pc.binary_join_element_wise(take(text, whole), constant("0"), constant("."))
+        return patched(text, whole, pointed)
+    if column.dtype.kind == "S":
+        text = _cast(pa.array(np.ascontiguousarray(column), pa.binary()), pa.large_string())
+        return texts([cell.decode("latin-1") for cell in column]) if text is None else text
+    return texts([str(cell) for cell in column])
+
+
+def as_typed(chunks: Sequence[Text]) -> NDArray[Any] | None:
+    """Return the chunks of a column as integers or doubles, if that loses nothing."""
+    for kind, dtype in (
+        (pa.int64(), np.int64),
+        (pa.uint64(), np.uint64),
+        (pa.float64(), np.float64),
+    ):
+        parts = []
+        for text in chunks:
+            if (cast := _cast(text, kind)) is None:
+                break
+            parts.append(array_of(cast, dtype))
+            if not _is_faithful(text, parts[-1]):
+                return None
+        else:
+            return np.concatenate(parts)
+    return None
+
+
+def _is_faithful(text: Text, numbers: NDArray[Any]) -> bool:
+    """Refuse 007 and 0x1f, which are names, and digits that a double would round."""
+    if not len(text):
+        return True
+    offsets, data = offsets_of(text), np.frombuffer(text.buffers()[2], np.uint8)
+    first = offsets[:-1] + (data[offsets[:-1]] == ord("-"))
+    after_zero = data[first[(data[first] == ord("0")) & (first + 1 < offsets[1:])] + 1]
+    if ((after_zero != ord(".")) & (after_zero | 32 != ord("e"))).any():
+        return False
+    if numbers.dtype.kind != "f" or not (huge := np.abs(numbers) >= 2.0**53).any():
+        return True
+    cells = take(text, np.flatnonzero(huge))
+    overflows = np.isinf(numbers).sum() > matches(cells, "(?i)inf").sum()
+    return not overflows and not matches(cells, r"^[-+]?[0-9]+$").any()
+
+
+def format_decimals(values: Floats, decimals: int) -> Text:
+    """Write numbers as ``%.6f`` would, by integer arithmetic, and never as ``-0``."""
+    if not np.abs(values).max(initial=0) < 2.0**50 / 10**decimals:
+        return texts([f"{round(value, decimals) + 0.0:.{decimals}f}" for value in values.tolist()])
+    scaled = np.rint(np.abs(values) * 10**decimals).astype(np.int64)
+    whole = scaled // 10**decimals
+    digits = np.maximum(np.searchsorted(_POWERS, whole, "right"), 1)
+
+    # A row of characters is groups of four digits: room for the sign and the whole part, and
+    # then the point and the fraction, which are one number with a 0 for the point.
+    left, right = int(digits.max(initial=1)) // 4 + 1, decimals // 4 + 1
+    fraction = (scaled - whole * 10**decimals) * 10 ** (4 * right - decimals - 1)
+    groups = np.empty((len(values), left + right), np.uint32)
+    for rest, positions in ((whole, range(left)), (fraction, range(left, left + right))):
+        for position in reversed(positions):
+            higher = rest // 10_000
+            groups[:, position] = _four_digits()[rest - higher * 10_000]
+            rest = higher
+    characters = groups.view(np.uint8).ravel()
+    point = np.arange(len(values)) * 4 * (left + right) + 4 * left
+    characters[point] = ord(".")
+    characters[point - digits - 1] = ord("-")
+    negative = (values < 0) & (scaled > 0)
+    return slices(characters, point - digits - negative, point + decimals + (decimals > 0))
+
+
+@cache
+def _four_digits() -> NDArray[np.uint32]:
+    digits = np.arange(10_000)[:, None] // _POWERS[3::-1] % 10 + ord("0")
+    return digits.astype(np.uint8).view(np.uint32).ravel()
+
+
+def _cast(text: Text, kind: Any) -> Any:
+    try:
+        text[:16].cast(kind)  # Arrow does not stop at the first failure, and each one is slow
+        return text.cast(kind)
+    except pa.ArrowInvalid:
+        return None
+
+
+def _parse_cell(cell: str) -> float:
+    # Dynamo writes round-off as an imaginary part: 0+1.2074e-06i.
+    if len(cell) < 100 and (parts := _COMPLEX.fullmatch(cell)):
+        return parse_number(parts[1]) if abs(parse_number(parts[2])) < 1e-3 else math.nan
+    return parse_number(cell)

@@ -1,0 +1,243 @@
+"""cryoSPARC's ``.cs``: a NumPy structured array. A vector field is a column for each element."""
+
+import io
+import re
+import warnings
+from collections.abc import Callable, Mapping, Sequence
+from functools import reduce
+from tokenize import TokenError
+from typing import Any, BinaryIO
+
+import numpy as np
+from numpy.lib import format as npy
+from numpy.typing import NDArray
+
+from emrot.errors import DataError, counted
+from emrot.formats import columns
+from emrot.formats.base import Document, Edit, Format, Outgoing, Table
+from emrot.formats.columns import Column, Columns, Computed, Stored
+from emrot.formats.records import Records, RecordTable, gathered
+from emrot.formats.source import HEAD, LONGEST_LINE, MOST_COLUMNS, Source
+
+_ELEMENT = re.compile(r"(.+)\[(\d+(?:,\d+)*)\]")
+_BEST = "alignments3D/"
+# The two ways in which a job with several classes stores a pose for each.
+_PER_CLASS = (
+    re.compile(r"alignments_class_(?P<k>\d+)/(?P<name>\w+)(?:\[(?P<rest>.+)\])?"),
+    re.compile(r"alignments3D_multi/(?P<name>\w+)\[(?P<k>\d+)(?:,(?P<rest>.+))?\]"),
+)
+
+
+class _Dataset(RecordTable):
+    def __init__(self, source: Source) -> None:
+        super().__init__(source, *_read_header(source))
+        self.stored = _labels(self.dtype)
+        self.passthrough: _Passthrough | None = None
+        self._relabel()
+
+    def join(self, other: "_Dataset") -> None:
+        self.passthrough = _Passthrough(self, other)
+        self._relabel()
+
+    def _relabel(self) -> None:
+        labels = [*self.stored, *(self.passthrough.labels if self.passthrough else ())]
+        self._classes = _classes(labels)
+        self.labels = (*labels, *self._classes)
+        if self._classes:
+            self.source.notices.add(
+                f"{self.source.name} has a pose for each class. Each particle's most probable "
+                f"class is used, as {_BEST}*; the others are never changed."
+            )
+
+    def getter(self, records: Records) -> Callable[[str], Stored]:
+        joined = self.passthrough.rows_for(records["uid"]) if self.passthrough else records
+
+        def stored(label: str) -> NDArray[Any]:
+            return _element(records if label in self.stored else joined, label)
+
+        def column(label: str) -> Stored:
+            if label not in self._classes:
+                return stored(label)
+            posteriors = self._classes[f"{_BEST}class_posterior"]
+            best = np.argmax([stored(name) for name in posteriors.values()], axis=0)
+            if label == f"{_BEST}class":
+                return np.array(list(posteriors), np.uint32)[best]
+            options = np.array([stored(name) for name in self._classes[label].values()])
+            return options[best, np.arange(len(best))]
+
+        return column
+
+
+class _Passthrough:
+    """The further fields of the same particles, found by uid."""
+
+    def __init__(self, main: _Dataset, other: _Dataset) -> None:
+        for dataset in (main, other):
+            if "uid" not in dataset.stored:
+                raise DataError(f"{dataset.source.name} has no uid, on which the files are joined.")
+        self.labels = [label for label in other.stored if label not in main.stored]
+        self._main, self._other = main, other
+        uids = np.concatenate([np.zeros(0, np.uint64), *(r["uid"].copy() for r in other.records())])
+        self._order = np.argsort(uids)
+        self._uids = uids[self._order]
+        if (self._uids[1:] == self._uids[:-1]).any():
+            raise DataError(f"{other.source.name}: a uid repeats, so the files cannot be joined.")
+
+    def rows_for(self, uids: NDArray[Any]) -> Records:
+        places = np.searchsorted(self._uids, uids)
+        found = places < len(self._uids)
+        found[found] = self._uids[places[found]] == uids[found]
+        if not found.all():
+            raise DataError(
+                f"{self._other.source.name} lacks the uid {uids[~found][0]} of "
+                f"{self._main.source.name}: it is not the passthrough file of these particles."
+            )
+        rows = self._order[places]
+        first, last = int(rows.min()), int(rows.max())
+        if last - first < 4 * len(rows):  # usually the two files are in the same order
+            return self._other.read(first, last + 1)[rows - first]
+        return np.concatenate([self._other.read(row, row + 1) for row in rows.tolist()])
+
+
+def join_passthrough(main: Document, other: Document) -> None:
+    """Give the particles of `main` the fields that only `other` has."""
+    for document in (main, other):
+        if document.format is not CS:
+            raise DataError(f"--passthrough joins two .cs files, but {document.name} is not one.")
+    (table,), (extra,) = main.tables, other.tables
+    assert isinstance(table, _Dataset)
+    assert isinstance(extra, _Dataset)
+    table.join(extra)
+
+
+def _read_header(source: Source) -> tuple[int, np.dtype[Any], int]:
+    if source.head.startswith(b"\x95CSDAT"):
+        raise DataError(
+            f"{source.name} is in cryoSPARC's compressed form. Export the particles, or save "
+            "them with cryosparc-tools in the NumPy format."
+        )
+    stream = io.BytesIO(source.head)
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")
+            old = npy.read_magic(stream) == (1, 0)
+            read = npy.read_array_header_1_0 if old else npy.read_array_header_2_0
+            shape, _, dtype = read(stream, max_header_size=HEAD)
+    except (ValueError, TypeError, SyntaxError, IndexError, RecursionError, TokenError):
+        raise DataError(f"{source.name}: the NumPy header is cut short or damaged.") from None
+    if dtype.hasobject:
+        raise DataError(f"{source.name} holds pickled objects, which emrot never loads.")
+    kinds = {dtype[name].base.kind for name in dtype.names or ()}
+    if len(shape) != 1 or not kinds or not kinds <= set("biufSU"):
+        raise DataError(f"{source.name}: this NumPy array is not a table of numbers and text.")
+    width = sum(int(np.prod(dtype[name].shape)) for name in dtype.names or ())
+    if not 0 < dtype.itemsize <= LONGEST_LINE or width > MOST_COLUMNS:
+        raise DataError(
+            f"{source.name}: the header claims rows of {counted(width, 'value')} in "
+            f"{dtype.itemsize:,} bytes, which is past emrot's limits."
+        )
+    return stream.tell(), dtype, shape[0]
+
+
+def _labels(dtype: np.dtype[Any]) -> dict[str, None]:
+    return {
+        f"{name}[{','.join(map(str, index))}]" if index else name: None
+        for name in dtype.names or ()
+        for index in np.ndindex(dtype[name].shape)
+    }
+
+
+def _split(label: str) -> tuple[str, tuple[int, ...]]:
+    match = _ELEMENT.fullmatch(label)
+    return (match[1], tuple(map(int, match[2].split(",")))) if match else (label, ())
+
+
+def _element(records: Records, label: str) -> NDArray[Any]:
+    name, index = (label, ()) if label in (records.dtype.names or ()) else _split(label)
+    return np.ascontiguousarray(records[name][_every_row(index)])
+
+
+def _every_row(index: tuple[int, ...]) -> Any:
+    return (slice(None), *index)
+
+
+def _classes(labels: Sequence[str]) -> dict[str, dict[int, str]]:
+    """Map each label of the best class's alignment to that label in every class."""
+    found: dict[str, dict[int, str]] = {}
+    for label in labels:
+        if match := _PER_CLASS[0].fullmatch(label) or _PER_CLASS[1].fullmatch(label):
+            best = _BEST + match["name"] + (f"[{match['rest']}]" if match["rest"] else "")
+            found.setdefault(best, {})[int(match["k"])] = label
+    posteriors = found.get(f"{_BEST}class_posterior")
+    if not posteriors or f"{_BEST}pose[0]" in labels:
+        return {}
+    found[f"{_BEST}class"] = posteriors
+    return {
+        best: {k: options[k] for k in posteriors}
+        for best, options in found.items()
+        if options.keys() == posteriors.keys() and best not in labels
+    }
+
+
+def _open(source: Source) -> Document:
+    table = _Dataset(source)
+
+    def rewrite(stream: BinaryIO, edits: Mapping[Table, Edit]) -> None:
+        _write(stream, edits[table].outgoing(table, source.notices), table.dtype)
+
+    return Document(source.name, CS, [table], source.notices, rewrite)
+
+
+def _write(stream: BinaryIO, table: Outgoing, like: np.dtype[Any] | None = None) -> None:
+    fields: dict[str, dict[tuple[int, ...], str]] = {}
+    for label in table.labels:
+        name, index = _split(label)
+        fields.setdefault(name, {})[index] = label
+    shapes = {name: tuple(n + 1 for n in max(elements)) for name, elements in fields.items()}
+    for name, elements in fields.items():
+        if {len(index) for index in elements} != {len(shapes[name])} or np.prod(
+            shapes[name]
+        ) != len(elements):
+            raise DataError(f"{table.path}: the vector {name} lacks some of its elements.")
+
+    def encode(chunk: Columns) -> Records:
+        arrays = {label: _array(chunk[label], label, like) for label in table.labels}
+        kinds = {n: np.result_type(*(arrays[x] for x in fields[n].values())) for n in fields}
+        records = np.empty(len(arrays[table.labels[0]]), [(n, kinds[n], shapes[n]) for n in fields])
+        for name, elements in fields.items():
+            for index, label in elements.items():
+                records[name][_every_row(index)] = arrays[label]
+        return records
+
+    with gathered(table.feed(encode)) as (count, dtypes, chunks):
+        empty = np.dtype([(name, "<f4", shape) for name, shape in shapes.items()])
+        dtype = reduce(np.promote_types, dtypes) if dtypes else like or empty
+        header = {"descr": npy.dtype_to_descr(dtype), "fortran_order": False, "shape": (count,)}
+        (npy.write_array_header_1_0 if len(fields) < 500 else npy.write_array_header_2_0)(
+            stream, header
+        )
+        stream.writelines(records.astype(dtype, copy=False).tobytes() for records in chunks)
+
+
+def _array(column: Column, label: str, like: np.dtype[Any] | None) -> NDArray[Any]:
+    """Return a column in its old type, or else in the type that cryoSPARC would use."""
+    name = _split(label)[0]
+    if isinstance(column, Computed):
+        known = like is not None and name in (like.names or ()) and like[name].base.kind == "f"
+        return column.values.astype(like[name].base if like and known else np.float32)
+    if not isinstance(column, np.ndarray):
+        width = int(np.diff(columns.offsets_of(column)).max(initial=0)) + 1  # and a closing zero
+        padded = columns.left_aligned(column, width)
+        return padded.view(f"S{width}").ravel()
+    if like is None and column.dtype == np.int64 and column.min(initial=0) >= 0:
+        return column.astype(
+            np.uint64 if label == "uid" or column.max(initial=0) >> 32 else np.uint32
+        )
+    return column
+
+
+def _recognise(source: Source) -> bool:
+    return source.head.startswith((b"\x93NUMPY", b"\x95CSDAT"))
+
+
+CS = Format("cs", "cryoSPARC .cs", (".cs",), _recognise, _open, _write, binary=True)

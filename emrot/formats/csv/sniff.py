@@ -1,0 +1,174 @@
+"""Work out a delimited file's separator, header and decimal mark from its first lines."""
+
+import math
+import re
+from collections import Counter
+from dataclasses import dataclass, field
+from functools import cached_property
+from itertools import islice
+from statistics import median_high
+
+from emrot.errors import DataError, counted
+from emrot.formats.source import MOST_COLUMNS, Source, decode
+from emrot.typed import parse_number
+
+# The first that splits the lines evenly wins, so decimal commas never pass for separators.
+_SEPARATORS = (b"\t", b";", b",", b"|", b" ")
+_RECORDS = 200
+COMMA_NUMBER = r"^([-+−]?[0-9]*),([0-9]+([eEdD][-+]?[0-9]+)? ?[°º]?)$"
+_POINT_NUMBER = r"^[-+−]?[0-9]*\.[0-9]+([eEdD][-+]?[0-9]+)? ?[°º]?$"
+
+
+@dataclass
+class Layout:
+    """How a delimited file is laid out. A separator of one blank means any run of blanks."""
+
+    separator: bytes
+    labels: list[str]
+    start: int  # of the rows
+    header: list[tuple[int, int]] = field(default_factory=list)  # where each label is, if any
+    decimal_commas: frozenset[int] = frozenset()
+    first_is_number: bool = False
+
+
+@dataclass
+class _Record:
+    start: int
+    end: int
+    spans: list[tuple[int, int]]
+    cells: list[str]
+    is_comment: bool
+
+    @cached_property
+    def numbers(self) -> int:
+        return sum(map(_is_number, self.cells))
+
+    @property
+    def is_full(self) -> bool:
+        """Spreadsheets pad a title with empty cells, so a full record is no title."""
+        return 2 * sum(map(bool, self.cells)) > len(self.cells)
+
+
+def sniff(source: Source) -> Layout:
+    head = source.head[: source.start] + b"".join(source.lines)
+    if len(source.lines) == 1 and source.size > len(source.head):
+        raise source.error(0, "the first line is too long for a table")
+    tries = {separator: _records(head, source.start, separator) for separator in _SEPARATORS}
+    separator = max(tries, key=lambda separator: _evenness(tries[separator]))
+    records = [record for record in tries[separator] if not record.is_comment]
+    if not records:
+        raise DataError(f"{source.name}: the file is empty, but for blanks and comments.")
+
+    width = _usual_width(records)
+    if width > MOST_COLUMNS:
+        raise source.error(records[0].start, f"a table has at most {MOST_COLUMNS:,} columns")
+    typical = median_high([r.numbers for r in records if r.numbers] or [1])
+
+    def is_row(record: _Record) -> bool:
+        if len(record.cells) == width:
+            return record.numbers > 0 and record.is_full
+        return 2 * record.numbers > max(typical, len(record.cells) - 1)
+
+    first = next((n for n, record in enumerate(records) if is_row(record)), len(records))
+    above, rows = records[:first], records[first:]
+    fitting = [r for r in above if len(r.cells) == width and r.is_full]
+    others = [r for r in above[-1:] if r.is_full and len(r.cells) > 2 and separator != b" "]
+    header = next(iter(fitting + others), None)
+    if header is None and rows:
+        header = _commented_header(head, tries[separator], rows[0], separator, width)
+    opening = header or next(iter(rows), records[0])
+    if titles := [r for r in above if r.start < opening.start]:
+        source.notices.add(
+            f"{source.name}: the table begins on line {source.line_number(opening.start)}; "
+            f"the {counted(len(titles), 'line')} of text above it "
+            f"{'is' if len(titles) == 1 else 'are'} taken as a title."
+        )
+    return Layout(
+        separator,
+        labels=header.cells if header else [""] * width,
+        start=min(header.end if header else opening.start, source.size),
+        header=header.spans if header else [],
+        decimal_commas=frozenset() if separator == b"," else _decimal_commas(rows, width),
+        first_is_number=any(_is_number(row.cells[0]) for row in rows),
+    )
+
+
+def _records(head: bytes, start: int, separator: bytes) -> list[_Record]:
+    """Split the first lines into cells, leaving out those with none filled."""
+    if separator == b" ":
+        cell = re.compile(rb"[ \t]*([^\s]*)[ \t\r]*(\n)?")
+    else:
+        quoted = rb' *"[^"]*(?:""[^"]*)*"'
+        cell = re.compile(rb"((?:%s)?[^\n%s]*?)\r?(?:(\n)|[%s])" % (quoted, separator, separator))
+    records, spans, begin = [], list[tuple[int, int]](), start
+    for match in islice(cell.finditer(head, start), 4 * MOST_COLUMNS):
+        spans.append(match.span(1))
+        if not match[2]:
+            continue
+        cells = [_unquoted(decode(head[a:b])) for a, b in spans]
+        if any(cells):
+            comment = cells[0][:1] == "#" and head[spans[0][0]] != ord('"')
+            records.append(_Record(begin, match.end(), spans, cells, comment))
+        spans, begin = [], match.end()
+        if len(records) == _RECORDS + sum(record.is_comment for record in records):
+            break
+    if len(spans) > MOST_COLUMNS:
+        records.append(_Record(begin, len(head), spans, ["?"] * len(spans), False))
+    # "#1,10,20" among rows of that width is a row whose first cell begins with #.
+    rows = [r for r in records if not r.is_comment or re.match(r"#\S", r.cells[0])]
+    width = _usual_width(rows) if rows else 0
+    if not any(_is_number(r.cells[0]) for r in rows):
+        for record in rows:
+            record.is_comment &= len(record.cells) != width
+    return records
+
+
+def _usual_width(records: list[_Record]) -> int:
+    with_numbers = [record for record in records if record.numbers > 1]
+    return Counter(len(r.cells) for r in with_numbers or records).most_common(1)[0][0]
+
+
+def _evenness(records: list[_Record]) -> tuple[bool, float]:
+    """Score a separator: whether it lays numbers bare, and how many lines it splits alike."""
+    rows = [record for record in records if not record.is_comment]
+    if not rows or (width := _usual_width(rows)) < 2:
+        return False, 0.0
+    alike = [record for record in rows if len(record.cells) == width]
+    return any(record.numbers > 1 for record in alike), len(alike) / len(rows)
+
+
+def _commented_header(
+    head: bytes, records: list[_Record], first_row: _Record, separator: bytes, width: int
+) -> _Record | None:
+    """Return a header written as a comment, as by numpy and by ``emrot angles``."""
+    for comment in [r for r in records if r.is_comment and r.end == first_row.start]:
+        names = re.compile(rb"[#\s]*").match(head, comment.start)
+        for header in _records(head[: comment.end], names.end() if names else 0, separator):
+            if len(header.cells) == width and not header.numbers:
+                return header
+    return None
+
+
+def _decimal_commas(rows: list[_Record], width: int) -> frozenset[int]:
+    """Return the columns with decimal commas. Whole numbers follow the rest of the file."""
+
+    def having(pattern: str) -> set[int]:
+        return {n for row in rows for n, cell in enumerate(row.cells) if re.match(pattern, cell)}
+
+    commas, points = having(COMMA_NUMBER), having(_POINT_NUMBER)
+    if commas - points and len(commas) > len(points):
+        return frozenset(range(width)) - points
+    return frozenset(commas - points)
+
+
+def _unquoted(cell: str) -> str:
+    cell = cell.strip()
+    if len(cell) > 1 and cell[0] == cell[-1] == '"':
+        return cell[1:-1].replace('""', '"').strip()
+    return cell
+
+
+def _is_number(cell: str) -> bool:
+    return cell.lower() in ("nan", "inf", "-inf") or not math.isnan(
+        parse_number(cell.replace(",", "."))
+    )

@@ -1,0 +1,120 @@
+"""The rows and header of a delimited file."""
+
+import re
+
+import numpy as np
+import pyarrow.compute as pc
+
+from emrot.formats import columns
+from emrot.formats.base import Edit
+from emrot.formats.columns import Column, Computed, Ints, Mask, Text
+from emrot.formats.csv.sniff import COMMA_NUMBER, Layout
+from emrot.formats.csv.writer import FORMULA, cells
+from emrot.formats.source import Source
+from emrot.formats.text import BLANK, NEWLINE, Piece, Spans
+from emrot.formats.words import Lines, WordTable, among
+
+_QUOTE, _RETURN = ord('"'), ord("\r")
+
+
+class CsvTable(WordTable):
+    def __init__(self, source: Source, layout: Layout) -> None:
+        super().__init__(source, layout.labels, layout.start, source.size)
+        self.layout = layout
+        self.separator = layout.separator.decode()
+        self.newline = b"\r\n" if b"\r\n" in source.lines[0] else b"\n"
+        self.has_labels = bool(layout.header)
+
+    def scan(self, piece: Piece) -> Spans:
+        if self.separator == " ":
+            return super().scan(piece)
+        buffer, used = piece.buffer, len(piece.data)
+        ends = np.flatnonzero((buffer == ord(self.separator)) | (buffer == NEWLINE))
+        if b'"' in piece.data:
+            ends = ends[np.searchsorted(self._quotes(piece), ends) % 2 == 0]
+        last = np.flatnonzero(buffer[ends] == NEWLINE)
+        ends = ends[: last[-1] + 1 if len(last) else 0]
+        used = int(ends[-1]) + 1 if len(ends) else 0
+        line_ends, starts = ends[last] + 1, np.concatenate([[0], ends + 1])[:-1]
+        if b"\r" in piece.data:
+            ends[last] -= (buffer[ends[last] - 1] == _RETURN) & (ends[last] > starts[last])
+        first = np.concatenate([[0], last + 1])[:-1]
+        lines = Lines(starts, ends, starts[first], line_ends, first, last + 1 - first)
+        return lines.spans(np.flatnonzero(~self._passed_over(piece, lines)), len(self.labels), used)
+
+    def content(self, piece: Piece, starts: Ints, ends: Ints) -> tuple[Ints, Ints]:
+        buffer = piece.buffer
+        for edge, inside, step in ((starts, 0, 1), (ends, -1, -1)):
+            rows = np.flatnonzero(buffer[edge + inside] <= BLANK)
+            while len(rows := rows[starts[rows] < ends[rows]]):
+                edge[rows] += step
+                rows = rows[buffer[edge[rows] + inside] <= BLANK]
+        quoted = (buffer[starts] == _QUOTE) & (buffer[ends - 1] == _QUOTE) & (ends - starts > 1)
+        return starts + quoted, ends - quoted
+
+    def unescape(self, text: Text, label: str) -> Text:
+        data = bytes(columns.bytes_of(text))
+        if b'""' in data:
+            text = pc.replace_substring(text, '""', '"')
+        if b"'" in data:
+            text = pc.replace_substring_regex(text, f"^'({FORMULA})", r"\1")
+        if b"," in data and self.positions[label] in self.layout.decimal_commas:
+            text = pc.replace_substring_regex(text, COMMA_NUMBER, r"\1.\2")
+        return text
+
+    def render(self, column: Column, replaces: str) -> Text:
+        if not isinstance(column, Computed):
+            return cells(column, self.separator)[0]
+        text = columns.as_text(column)
+        if self.positions[replaces or self.labels[-1]] in self.layout.decimal_commas:
+            return pc.replace_substring(text, ".", ",")
+        return text
+
+    def header(self, start: int, edit: Edit) -> bytes:
+        data, spans = self.source.read(0, self.start), self.layout.header
+        if not spans:
+            return data
+        parts: list[bytes] = []
+        for position, (label, (begin, end)) in enumerate(zip(self.labels, spans, strict=True)):
+            before = data[spans[position - 1][1] : begin] if parts else b""
+            if label in edit.renamed:
+                cell = re.fullmatch(rb'(?s)(\s*"?).*?("?\s*)', data[begin:end])
+                assert cell
+                name = self._label(edit.renamed[label])
+                parts += [before, name if name[:1] == b'"' else cell[1] + name + cell[2]]
+            elif label not in edit.removed:
+                parts += [before, data[begin:end]]
+            if label == (edit.after or self.labels[-1]):
+                parts += [self.layout.separator + self._label(added) for added in edit.added]
+        return b"".join([data[: spans[0][0]], *parts, data[spans[-1][1] :]])
+
+    def _label(self, label: str) -> bytes:
+        return bytes(columns.bytes_of(cells(columns.texts([label]), self.separator)[0]))
+
+    def _quotes(self, piece: Piece) -> Ints:
+        """Return the quotes that open and close cells, in turn."""
+        quotes = np.flatnonzero(piece.buffer == _QUOTE)
+        if among(piece.buffer[quotes[::2] - 1], self.layout.separator + b'\n"').all():
+            return quotes
+        # Some quote stands inside a cell, as in 5" disk, or after a blank.
+        opening = rb'(?<![^\n%s]) *(")[^"]*(?:""[^"]*)*("|\Z)' % self.layout.separator
+        found = re.finditer(opening, piece.data)
+        return np.array(
+            [edge for cell in found for edge in (cell.start(1), cell.start(2))], np.int64
+        )
+
+    def _passed_over(self, piece: Piece, lines: Lines) -> Mask:
+        """Mark comments, and lines with nothing but blanks and separators."""
+        starts, nothing = lines.line_starts, b" \t\r\n\x1a" + self.layout.separator
+        first, second = (
+            piece.buffer[starts],
+            piece.buffer[np.minimum(starts + 1, lines.line_ends - 1)],
+        )
+        misfit = (lines.counts != len(self.labels)) | self.layout.first_is_number
+        passed: Mask = (first == ord("#")) & (misfit | (second <= BLANK))
+        if among(first, nothing).any():
+            filled = np.logical_or.reduceat(
+                ~among(piece.buffer[: lines.line_ends[-1]], nothing), starts
+            )
+            passed |= ~filled
+        return passed

@@ -1,0 +1,54 @@
+"""Write CSV afresh."""
+
+from typing import BinaryIO
+
+import numpy as np
+import pyarrow.compute as pc
+
+from emrot.formats import columns
+from emrot.formats.base import Outgoing
+from emrot.formats.columns import Column, Columns, Text
+from emrot.formats.source import suffix_of
+
+# What a spreadsheet would run. An apostrophe in front makes it text, and the reader takes that
+# off again; so a value that has one already needs a second.
+FORMULA = r"'*[-=+@\t\r]"
+
+
+def write_csv(stream: BinaryIO, table: Outgoing) -> None:
+    separator = "\t" if suffix_of(table.path) == ".tsv" else ","
+
+    def encode(chunk: Columns) -> memoryview:
+        written, guarded = zip(
+            *(cells(chunk[name], separator) for name in table.labels), strict=True
+        )
+        table.notices.add(
+            "Text that a spreadsheet would run as a formula has a ' in front, in {rows}.",
+            int(np.any(guarded, axis=0).sum()),
+        )
+        return columns.join_rows(written, separator)
+
+    header, _ = cells(columns.texts(table.labels), separator)
+    stream.write(separator.join(header.to_pylist()).encode() + b"\n")
+    stream.writelines(table.feed(encode))
+
+
+def cells(column: Column, separator: str) -> tuple[Text, columns.Mask]:
+    """Return a column as CSV cells, and which of them had to be kept from being formulas."""
+    text, guarded = columns.as_text(column), np.zeros(len(column), bool)
+    if columns.is_numeric(column):
+        return text, guarded
+    data = bytes(columns.bytes_of(text))
+    suspects = np.flatnonzero(columns.matches(text, f"^{FORMULA}"))
+    guarded[suspects] = np.isnan(columns.as_numbers(columns.take(text, suspects)))
+    text = _wrapped(text, guarded, "'", "")
+    if any(mark in data for mark in b'" \t\r\n#' + separator.encode()):
+        special = columns.matches(text, rf'["\r\n{separator}]|^[\s#]|\s$')
+        text = _wrapped(pc.replace_substring(text, '"', '""'), special, '"', '"')
+    return text, guarded
+
+
+def _wrapped(text: Text, chosen: columns.Mask, before: str, after: str) -> Text:
+    rows = np.flatnonzero(chosen)
+    parts = columns.constant(before), columns.take(text, rows), columns.constant(after)
+    return columns.patched(text, rows, pc.binary_join_element_wise(*parts, columns.constant("")))

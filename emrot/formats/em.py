@@ -1,0 +1,83 @@
+"""The motive list of TOM and AV3: an EM file of 20 numbers for each particle."""
+
+import struct
+from collections.abc import Mapping
+from typing import BinaryIO
+
+import numpy as np
+
+from emrot.errors import DataError
+from emrot.formats import columns
+from emrot.formats.base import Document, Edit, Format, Outgoing, Table
+from emrot.formats.columns import Columns
+from emrot.formats.records import Records, RecordTable, gathered
+from emrot.formats.source import Source
+
+_LABELS = (  # as cryoCAT names them
+    *("score", "geom1", "geom2", "subtomo_id", "tomo_id", "object_id", "subtomo_mean"),
+    *("x", "y", "z", "shift_x", "shift_y", "shift_z", "geom3", "geom4", "geom5"),
+    *("phi", "psi", "theta", "class"),
+)
+_HEADER = 512
+_TYPES = {5: "f4", 9: "f8"}
+_PC = 6  # the machine code of little-endian files
+
+
+def _byte_order(head: bytes) -> str:
+    """Tell the order from the width of 20; the machine code is often wrong."""
+    widths = {struct.pack(f"{order}i", len(_LABELS)): order for order in "<>"}
+    return widths.get(head[4:8], "") if head[0] <= _PC else ""
+
+
+def _recognise(source: Source) -> bool:
+    return bool(_byte_order(source.head)) or (source.suffix == ".em" and source.head[0] <= _PC)
+
+
+def _open(source: Source) -> Document:
+    head, order = source.head[:_HEADER], _byte_order(source.head)
+    if len(head) < _HEADER:
+        raise DataError(f"{source.name}: the file is cut short within its {_HEADER}-byte header.")
+    width, count, depth = struct.unpack(f"{order or '<'}3i", head[4:16])
+    if not order or depth != 1 or head[3] not in _TYPES:
+        raise DataError(
+            f"{source.name}: this EM file ({width}×{count}×{depth}, type {head[3]}) is no motive "
+            "list, which is 20×N×1 real numbers."
+        )
+    kind = order + _TYPES[head[3]]
+    table = RecordTable(source, _HEADER, np.dtype([(label, kind) for label in _LABELS]), count)
+    table.labels, table.has_labels = _LABELS, False
+
+    def rewrite(stream: BinaryIO, edits: Mapping[Table, Edit]) -> None:
+        edit = edits[table]
+        if edit.added or edit.removed:
+            raise DataError(f"{source.name}: a motive list has 20 columns. Convert it to CSV.")
+        _write_records(stream, edit.outgoing(table, source.notices), head, kind)
+
+    return Document(source.name, EM, [table], source.notices, rewrite)
+
+
+def _write(stream: BinaryIO, table: Outgoing) -> None:
+    head = struct.pack("<4B3i", _PC, 0, 0, 5, len(_LABELS), 0, 1).ljust(_HEADER, b"\0")
+    _write_records(stream, table, head, "<f4")
+
+
+def _write_records(stream: BinaryIO, table: Outgoing, head: bytes, kind: str) -> None:
+    def encode(chunk: Columns) -> Records:
+        exact = np.stack([columns.as_numbers(chunk[label]) for label in _LABELS], axis=1)
+        with np.errstate(over="ignore"):
+            stored = exact.astype(kind)
+        for row, column in np.argwhere((np.abs(exact) > 2**24) & (stored != exact))[:1]:
+            raise DataError(
+                f"{table.path}, column {_LABELS[column]}: {exact[row, column]:.17g} is too large "
+                "for the single precision of a motive list."
+            )
+        return stored.ravel()
+
+    with gathered(table.feed(encode)) as (count, _, chunks):
+        stream.write(head[:8] + struct.pack(f"{kind[0]}i", count // len(_LABELS)) + head[12:])
+        stream.writelines(records.tobytes() for records in chunks)
+
+
+EM = Format(
+    "em", "TOM/AV3 motive list", (".em",), _recognise, _open, _write, lambda _: _LABELS, binary=True
+)

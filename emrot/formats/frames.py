@@ -1,0 +1,134 @@
+"""DataFrames as tables, so that a script's data goes through the same code as a file."""
+
+import re
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+
+from emrot.errors import Notices, UsageError
+from emrot.formats import base, columns
+from emrot.formats.base import ArrayRows, Document, Edit, Rows, Table
+from emrot.formats.columns import Column, Columns, Computed, Stored
+from emrot.formats.parallel import ordered_map
+
+Block = pd.DataFrame | dict[str, Any]
+
+
+class FrameTable(Table):
+    def __init__(self, name: str, block: Block) -> None:
+        self.name, self.block = name, block
+        self.is_pairs = not isinstance(block, pd.DataFrame)
+        self.frame = block if isinstance(block, pd.DataFrame) else pd.DataFrame([block])
+        self.labels = base.unique(map(str, self.frame.columns))
+        self._positions = {label: position for position, label in enumerate(self.labels)}
+        self._columns: dict[str, Stored] = {}
+
+    def edited(self, edit: Edit) -> pd.DataFrame:
+        """Return a new DataFrame. Its index and its other columns are as they were."""
+        empty = edit.work(self._rows(0, 0))
+        done = list(self.map(edit.work, edit.growth)) or [empty]
+        frame = self.frame.iloc[np.concatenate([rows.serial for rows, _ in done])]
+        names, parts = [], []
+        for label, old in edit.layout(self.labels).items():
+            series = frame.iloc[:, self._positions[old]] if old else None
+            if label in done[0][1]:
+                values = [edit.merged(rows, old, new[label]) for rows, new in done]
+                series = pd.Series(series_values(values), index=frame.index)
+            assert series is not None
+            names.append(self.frame.columns[self._positions[label]] if label == old else label)
+            parts.append(series.reset_index(drop=True))
+        result = pd.concat(parts, axis=1)
+        result.index, result.columns = frame.index, pd.Index(names, name=frame.columns.name)
+        result.attrs = dict(frame.attrs)
+        return result
+
+    def _chunks(self, growth: int) -> Iterator[Rows]:
+        step = max(base.CHUNK_ROWS // growth, 1)
+        for start in range(0, len(self.frame), step):
+            yield self._rows(start, min(start + step, len(self.frame)))
+
+    def _rows(self, start: int, stop: int) -> Rows:
+        def column(label: str) -> Stored:
+            if label not in self._columns:
+                self._columns[label] = _column(self.frame.iloc[:, self._positions[label]])
+            return self._columns[label][start:stop]
+
+        return ArrayRows(f"Block {self.name!r}" if self.name else "The table", stop - start, column)
+
+
+def frames_document(tables: object) -> Document:
+    """Wrap a DataFrame, or a dict of DataFrames and dicts as `read` and starfile return."""
+    blocks = {"": tables} if isinstance(tables, pd.DataFrame) else tables
+    if isinstance(blocks, Mapping) and blocks and not any(map(_is_block, blocks.values())):
+        blocks = {"": blocks}  # starfile's form for a file that is one block of keys and values
+    if not isinstance(blocks, Mapping) or not all(map(_is_block, blocks.values())):
+        raise UsageError(f"Expected a DataFrame or a dict of blocks, not {type(tables).__name__}.")
+    found: list[Table] = [FrameTable(str(name), block) for name, block in blocks.items()]
+    return Document("The table", None, found, Notices())
+
+
+def read_blocks(document: Document) -> dict[str, Block]:
+    """Read every table. A second block of the same name is ``name (2)``."""
+    blocks: dict[str, Block] = {}
+    for table in document.tables:
+        name, copy = table.name, 1
+        while name in blocks:
+            copy += 1
+            name = f"{table.name} ({copy})"
+        frame = _read_frame(table)
+        blocks[name] = {x: frame[x].tolist()[0] for x in table.labels} if table.is_pairs else frame
+    return blocks
+
+
+def plain_name(name: str) -> str:
+    """Undo the numbering of blocks or labels that share a name."""
+    return re.sub(r" \(\d+\)$", "", name)
+
+
+def series_values(parts: list[Column]) -> Any:
+    """Join the chunks of a column into what pandas holds."""
+    arrays = [part.values if isinstance(part, Computed) else part for part in parts]
+    if all(isinstance(part, np.ndarray) and part.dtype.kind in "biuf" for part in arrays):
+        return np.concatenate(arrays)
+    return pa.chunked_array([columns.as_text(part) for part in parts]).to_pandas().array
+
+
+def _read_frame(table: Table) -> pd.DataFrame:
+    def cells(rows: Rows) -> Columns:
+        rows.check()
+        return {label: rows.column(label) for label in table.labels}
+
+    chunks = list(table.map(cells))
+
+    def whole(label: str) -> Any:
+        parts = [chunk.pop(label) for chunk in chunks]
+        if parts and not isinstance(parts[0], np.ndarray):
+            typed = columns.as_typed(parts)
+            return series_values(parts) if typed is None else typed
+        return series_values(parts) if parts else np.zeros(0)
+
+    return pd.DataFrame(
+        dict(zip(table.labels, ordered_map(whole, table.labels), strict=True)), copy=False
+    )
+
+
+def _is_block(value: object) -> bool:
+    return isinstance(value, pd.DataFrame | dict)
+
+
+def _column(series: "pd.Series[Any]") -> Stored:
+    if isinstance(series.dtype, np.dtype) and series.dtype.kind in "biuf":
+        return series.to_numpy()
+    try:
+        cells = pa.array(series, from_pandas=True)
+        cells = cells.combine_chunks() if isinstance(cells, pa.ChunkedArray) else cells
+        if not cells.null_count and (
+            pa.types.is_integer(cells.type) or pa.types.is_floating(cells.type)
+        ):
+            return cells.to_numpy()
+        return cells.cast(pa.large_string()).fill_null("nan")
+    except (pa.ArrowException, OverflowError, UnicodeError):  # cells of mixed types
+        return columns.texts([str(cell) for cell in series])

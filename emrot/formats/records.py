@@ -1,0 +1,65 @@
+"""Binary tables: a header, and then rows of one size."""
+
+import tempfile
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from emrot.errors import DataError
+from emrot.formats import base, text
+from emrot.formats.base import ArrayRows, Rows, Table
+from emrot.formats.columns import Stored
+from emrot.formats.source import Source
+
+Records = NDArray[Any]
+
+
+class RecordTable(Table):
+    """`count` records from `offset` on, which must be just what the file holds."""
+
+    def __init__(self, source: Source, offset: int, dtype: np.dtype[Any], count: int) -> None:
+        needed = offset + count * dtype.itemsize
+        if count < 0 or source.size != needed:
+            raise DataError(
+                f"{source.name}: the file is {'cut short' if source.size < needed else 'damaged'}: "
+                f"its header promises {count:,} particles in {needed:,} bytes, "
+                f"but it has {source.size:,}."
+            )
+        self.source, self.offset, self.dtype, self.count = source, offset, dtype, count
+
+    def getter(self, records: Records) -> Callable[[str], Stored]:
+        """Return what looks up a column in a chunk."""
+        return lambda label: np.ascontiguousarray(records[label])
+
+    def records(self, growth: int = 1) -> Iterator[Records]:
+        size = self.dtype.itemsize
+        step = max(min(base.CHUNK_ROWS, text.CHUNK_BYTES // size) // growth, 1)
+        for start in range(0, self.count, step):
+            self.source.report_progress(self.offset + start * size)
+            yield self.read(start, min(start + step, self.count))
+
+    def read(self, start: int, stop: int) -> Records:
+        size = self.dtype.itemsize
+        return np.frombuffer(
+            self.source.read(self.offset + start * size, (stop - start) * size), self.dtype
+        )
+
+    def _chunks(self, growth: int) -> Iterator[Rows]:
+        for records in self.records(growth):
+            yield ArrayRows(self.source.name, len(records), self.getter(records))
+
+
+@contextmanager
+def gathered(chunks: Iterable[Records]) -> Iterator[tuple[int, list[Any], Iterator[Records]]]:
+    """Hold chunks on disk, since a header needs their count and types. Yield those, and them."""
+    with tempfile.TemporaryFile() as spool:
+        shapes = []
+        for records in chunks:
+            spool.write(records.tobytes())
+            shapes.append((len(records), records.dtype))
+        spool.seek(0)
+        again = (np.frombuffer(spool.read(n * dtype.itemsize), dtype) for n, dtype in shapes)
+        yield sum(count for count, _ in shapes), [dtype for _, dtype in shapes], again

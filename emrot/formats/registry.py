@@ -1,0 +1,58 @@
+"""The formats, and opening a file as whichever of them it is."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+from emrot.errors import DataError
+from emrot.formats.base import Document, Format
+from emrot.formats.cs import CS, join_passthrough
+from emrot.formats.csv import CSV
+from emrot.formats.em import EM
+from emrot.formats.output import PathLike
+from emrot.formats.par import PAR
+from emrot.formats.peet import PEET
+from emrot.formats.phaser import PHASER
+from emrot.formats.source import Source, open_source, suffix_of
+from emrot.formats.spider import SPIDER
+from emrot.formats.star import STAR
+from emrot.formats.tbl import TBL
+
+# In the order in which they are tried. CSV takes any text.
+FORMATS = {kind.name: kind for kind in (CS, EM, STAR, PHASER, PEET, SPIDER, TBL, PAR, CSV)}
+
+
+@contextmanager
+def open_document(path: PathLike, passthrough: PathLike | None = None) -> Iterator[Document]:
+    """Open a file of any format, recognised by its content."""
+    with open_source(path) as source:
+        document = _recognise(source).open(source)
+        if passthrough is None:
+            yield document
+        else:
+            with open_document(passthrough) as other:
+                join_passthrough(document, other)
+                yield document
+
+
+def format_for(path: PathLike) -> Format | None:
+    """Return the format that a file's extension names, if any."""
+    return next((kind for kind in FORMATS.values() if suffix_of(path) in kind.extensions), None)
+
+
+def _recognise(source: Source) -> Format:
+    for kind in FORMATS.values():
+        if kind.binary and kind.recognise(source):
+            return kind
+    source.prepare_text()
+    if not source.head[source.start :].strip() and source.size == len(source.head):
+        raise DataError(f"{source.name}: the file is empty.")
+    found = next(kind for kind in FORMATS.values() if not kind.binary and kind.recognise(source))
+    named = format_for(source.name)
+    if found is CSV and named not in (None, CSV) and not _is_delimited(source):
+        assert named
+        raise DataError(f"{source.name}: the content is not that of a {named.title} file.")
+    return found
+
+
+def _is_delimited(source: Source) -> bool:
+    return any(sum(line.count(mark) > 1 for line in source.lines[:20]) > 1 for mark in b",;")

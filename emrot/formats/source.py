@@ -1,0 +1,224 @@
+"""An input file as bytes that can be read in any order, whatever wraps or encodes them."""
+
+import codecs
+import gzip
+import io
+import sys
+import tempfile
+import threading
+import zlib
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import ExitStack, contextmanager
+from contextvars import ContextVar
+from functools import cached_property, partial
+from pathlib import Path
+from typing import BinaryIO
+
+from emrot.errors import DataError, Notices, UsageError
+from emrot.formats.output import PathLike
+
+LONGEST_LINE = 4 << 20
+MOST_COLUMNS = 10_000
+HEAD = 256 << 10  # formats are recognised from this much
+_BLOCK = 1 << 20
+_SWAP_LINE_ENDS = bytes.maketrans(b"\r\n", b"\n\r")
+# Windows-1252, with its five gaps filled as Windows itself fills them.
+_WINDOWS = "".join(bytes([byte]).decode("cp1252", "ignore") or chr(byte) for byte in range(256))
+
+# Called with the fraction of the file that has been read.
+progress: ContextVar[Callable[[float], None] | None] = ContextVar("progress", default=None)
+
+
+class Source:
+    """A file that can seek. What cannot (a pipe, gzip, UTF-16) is first copied to a temporary."""
+
+    def __init__(self, name: str, stream: BinaryIO, cleanup: ExitStack) -> None:
+        self.name = name
+        self.notices = Notices()
+        self.encoding = "utf-8"  # of the original; the stream is never wider than one byte
+        self.cr_only = False
+        self._cleanup = cleanup
+        self._lock = threading.Lock()
+        self._progress = progress.get()
+        self._use(stream)
+        if self.head.startswith(b"\x1f\x8b"):
+            self._spool(self._gunzipped(self._stream))
+
+    @property
+    def suffix(self) -> str:
+        return suffix_of(self.name)
+
+    @property
+    def start(self) -> int:
+        """Where the text begins, after any byte-order mark."""
+        return 3 if self.head.startswith(codecs.BOM_UTF8) else 0
+
+    @cached_property
+    def lines(self) -> list[bytes]:
+        """The first whole lines of a text file, with their line ends."""
+        lines = [line + b"\n" for line in self.head[self.start :].split(b"\n")]
+        return lines if self.size <= HEAD or len(lines) == 1 else lines[:-1]
+
+    def prepare_text(self) -> None:
+        """Bring UTF-16, UTF-32 and CR line ends to a form that the scanners read."""
+        if encoding := _wide_encoding(self.head):
+            self.encoding = encoding
+            self._spool(self._narrowed(self._stream, encoding))
+        if any(byte in self.head for byte in b"\0\1\2\3\4\5\6\7"):
+            raise DataError(f"{self.name}: this is a binary file of no format that emrot reads.")
+        if self.head.count(b"\r") > 2 * self.head.count(b"\n") and b"\r\n" not in self.head:
+            self.cr_only = True
+            self._spool(block.translate(_SWAP_LINE_ENDS) for block in _blocks(self._stream))
+
+    def restore(self, data: bytes) -> bytes:
+        """Undo `prepare_text`."""
+        if self.cr_only:
+            data = data.translate(_SWAP_LINE_ENDS)
+        return data if self.encoding == "utf-8" else data.decode().encode(self.encoding)
+
+    def to_utf8(self, data: bytes) -> bytes:
+        """Return whole lines as UTF-8. Other bytes are taken as Windows-1252, with a notice."""
+        try:
+            if not data.isascii():
+                data.decode()
+        except UnicodeDecodeError:
+            self.notices.add(
+                f"{self.name} is not UTF-8, and its text was read as Windows-1252. "
+                "If accented letters look wrong, save it as UTF-8."
+            )
+            return decode(data).encode()
+        return data
+
+    def read(self, offset: int, size: int) -> bytes:
+        with self._lock:
+            try:
+                self._stream.seek(offset)
+                return self._stream.read(size)
+            except OSError as error:
+                raise DataError(f"{self.name}: cannot read: {error.strerror}.") from None
+
+    def pieces(self, start: int, stop: int, size: int) -> Iterator[tuple[int, bytes]]:
+        """Yield the offset and bytes of runs of whole lines, each of about `size` bytes."""
+        while start < stop:
+            end = min(self.line_end(start + size - 1), stop) if start + size < stop else stop
+            data = self.read(start, end - start)
+            if len(data) < end - start:
+                raise DataError(f"{self.name} became shorter while it was being read.")
+            yield start, data
+            start = end
+
+    def line_end(self, offset: int) -> int:
+        """Return the offset after the line that holds `offset`."""
+        for size in (4096, LONGEST_LINE):
+            data = self.read(offset, size)
+            if (found := data.find(b"\n")) >= 0 or len(data) < size:
+                return offset + (found + 1 or len(data))
+        raise self.error(offset, f"the line is longer than {LONGEST_LINE >> 20} MB")
+
+    def line_number(self, offset: int) -> int:
+        """Count the lines up to `offset`. Only messages need this, so nothing else counts."""
+        blocks = (self.read(at, min(_BLOCK, offset - at)) for at in range(0, offset, _BLOCK))
+        return 1 + sum(block.count(b"\n") for block in blocks)
+
+    def error(self, offset: int, cause: str) -> DataError:
+        return DataError(f"{self.name}, line {self.line_number(offset)}: {cause}.")
+
+    def report_progress(self, offset: int) -> None:
+        if self._progress:
+            self._progress(offset / self.size)
+
+    def _use(self, stream: BinaryIO) -> None:
+        self._stream = stream
+        self.size = stream.seek(0, 2)
+        self.head = self.read(0, HEAD)
+        stream.seek(0)
+
+    def _spool(self, blocks: Iterable[bytes]) -> None:
+        self._use(_spooled(self.name, blocks, self._cleanup))
+
+    def _gunzipped(self, stream: BinaryIO) -> Iterator[bytes]:
+        try:
+            with gzip.GzipFile(fileobj=stream) as unpacked:
+                yield from iter(partial(unpacked.read, _BLOCK), b"")
+        except (OSError, EOFError, zlib.error) as error:
+            raise DataError(f"{self.name}: the gzip data is cut or damaged ({error}).") from None
+
+    def _narrowed(self, stream: BinaryIO, encoding: str) -> Iterator[bytes]:
+        try:
+            yield from (text.encode() for text in codecs.iterdecode(_blocks(stream), encoding))
+        except UnicodeDecodeError:
+            raise DataError(f"{self.name}: this is a binary file, or broken {encoding}.") from None
+
+
+@contextmanager
+def open_source(path: PathLike) -> Iterator[Source]:
+    """Open a file, or standard input for ``-``."""
+    name = "standard input" if str(path) == "-" else str(path)
+    with ExitStack() as cleanup:
+        try:
+            stream = sys.stdin.buffer if str(path) == "-" else Path(path).open("rb")  # noqa: SIM115
+        except OSError as error:
+            raise UsageError(f"{name}: cannot read: {error.strerror}.") from None
+        if str(path) != "-":
+            cleanup.enter_context(stream)
+        if str(path) == "-" or not Path(path).is_file():
+            stream = _spooled(name, _blocks(stream), cleanup)
+        source = Source(name, stream, cleanup)
+        if not source.size:
+            raise DataError(f"{name}: the file is empty.")
+        yield source
+
+
+def bytes_source(name: str, data: bytes) -> Source:
+    return Source(name, io.BytesIO(data), ExitStack())
+
+
+def suffix_of(path: PathLike) -> str:
+    """Return a file's extension in lower case, looking past ``.gz``."""
+    return Path(str(path).lower().removesuffix(".gz")).suffix
+
+
+def decode(data: bytes) -> str:
+    """Decode each line as UTF-8, or failing that as Windows-1252."""
+    try:
+        return data.decode()
+    except UnicodeDecodeError:
+        if len(lines := data.splitlines(keepends=True)) > 1:
+            return "".join(map(decode, lines))
+        return codecs.charmap_decode(data, "strict", _WINDOWS)[0]
+
+
+def _blocks(stream: BinaryIO) -> Iterator[bytes]:
+    return iter(partial(stream.read, _BLOCK), b"")
+
+
+def _spooled(name: str, blocks: Iterable[bytes], cleanup: ExitStack) -> BinaryIO:
+    try:
+        spool = cleanup.enter_context(tempfile.TemporaryFile())  # noqa: SIM115
+        repeats = 0
+        for block in blocks:
+            # A gzip bomb or /dev/zero: one byte over and over, which no table is.
+            same = len(block) == _BLOCK and block.count(block[:1]) == _BLOCK
+            repeats = repeats + 1 if same else 0
+            if repeats * _BLOCK > LONGEST_LINE:
+                raise DataError(f"{name}: one byte repeats for megabytes, so this is no table.")
+            spool.write(block)
+        spool.flush()
+    except OSError as error:
+        raise DataError(
+            f"{name}: cannot make a working copy in {tempfile.gettempdir()}: {error.strerror}. "
+            "Set TMPDIR to a folder with room."
+        ) from None
+    return spool
+
+
+def _wide_encoding(head: bytes) -> str:
+    for encoding in ("utf-32-le", "utf-32-be", "utf-16-le", "utf-16-be"):
+        if head.startswith("\ufeff".encode(encoding)):
+            return encoding
+    # With no mark, mostly-ASCII UTF-16 has a zero in every other byte.
+    even, odd = head[:400:2], head[1:400:2]
+    for encoding, zeros, letters in (("utf-16-le", odd, even), ("utf-16-be", even, odd)):
+        if zeros.count(0) > 0.8 * len(zeros) > 0 and letters.count(0) == 0:
+            return encoding
+    return ""

@@ -1,0 +1,155 @@
+"""SPIDER document files: on each line a key, a count, and that many registers."""
+
+import re
+from collections.abc import Sequence
+from itertools import pairwise
+from typing import BinaryIO
+
+import numpy as np
+import pyarrow.compute as pc
+
+from emrot.errors import DataError
+from emrot.formats import columns
+from emrot.formats.base import Document, Edit, Format, Outgoing
+from emrot.formats.columns import Columns, Computed
+from emrot.formats.source import Source, decode
+from emrot.formats.text import Piece, Spans, TextRows, single_table
+from emrot.formats.words import WordTable, data_lines, set_fields
+
+_KEY = "spiderKey"
+_ANGLES = ["spiderPsi", "spiderTheta", "spiderPhi"]
+_ALIGNMENT = [
+    *(*_ANGLES, "REF", "IMAGE", "INPLANE", "SX", "SY", "NPROJ", "DIFF", "CCROT"),
+    *("LAST_INPLANE", "LAST_SX", "LAST_SY", "MIRROR"),
+]
+_TITLES = {"PSI": "spiderPsi", "THE": "spiderTheta", "THETA": "spiderTheta", "PHI": "spiderPhi"}
+_COMMENTS = b";#"
+_OLD_WIDTH = 12
+
+
+class _Table(WordTable):
+    comments = _COMMENTS
+
+    def scan(self, piece: Piece) -> Spans:
+        width = len(self.labels) + 1
+        spans = self.scan_words(piece, width)
+        counts = columns.slices(piece.data, spans.starts[:, 1], spans.ends[:, 1])
+        stated = pc.equal(counts, columns.constant(str(width - 2))).cast("uint8")
+        for row in np.flatnonzero(columns.array_of(stated, np.uint8) == 0).tolist():
+            spans.faults[row] = "the line is not a key, a count and that many registers"
+            fields = _fields(piece.data[spans.row_starts[row] : spans.row_ends[row]])
+            if len(fields) > width:
+                spans.faults[row] = f"the line has more than the first lines' {width - 2} registers"
+            elif fields:
+                set_fields(spans, row, *zip(*fields, strict=True))
+        # The count is syntax rather than a column.
+        return spans._replace(
+            starts=np.delete(spans.starts, 1, 1), ends=np.delete(spans.ends, 1, 1)
+        )
+
+    def unescape(self, text: columns.Text, label: str) -> columns.Text:
+        return columns.stripped(text)
+
+    def splice(self, rows: TextRows, edit: Edit, values: Columns) -> bytes | memoryview:
+        # Lines that were split by the old columns have spans that touch, and must keep them.
+        old = np.flatnonzero((rows.spans.starts[:, 1] - rows.spans.ends[:, 0] == 1)[rows.index])
+        for label, column in values.items() if len(old) else ():
+            text = columns.as_text(edit.merged(rows, label, column))
+            cells = pc.ascii_lpad(columns.take(text, old), _OLD_WIDTH)
+            for row in old[np.diff(columns.offsets_of(cells)) > _OLD_WIDTH][:1]:
+                raise rows.error(row, f"{text[row]} is too wide for an old document's field", label)
+            values = {**values, label: columns.patched(text, old, cells)}
+        return super().splice(rows, edit, values)
+
+
+def _fields(line: bytes) -> list[tuple[int, int]]:
+    """Return where the key, the count and the registers are: by blanks, or in the old columns."""
+    words = list(re.finditer(rb"\S+", line))
+    if len(words) > 2 and words[0][0].isdigit() and words[1][0] == b"%d" % (len(words) - 2):
+        return [word.span() for word in words]
+    if re.match(rb"[ \d]{5}\d[1-9]", line):
+        cuts = [0, 6, *range(7, 8 + _OLD_WIDTH * int(line[6:7]), _OLD_WIDTH)]
+        end = len(line.rstrip())
+        fields = [(a, min(b, end)) for a, b in pairwise(cuts)]
+        if cuts[-2] < end <= cuts[-1] and all(len(line[a:b].split()) == 1 for a, b in fields):
+            return fields
+    return []
+
+
+def _recognise(source: Source) -> bool:
+    rows = data_lines(source.lines, _COMMENTS)[:20]
+    fitting = sum(bool(_fields(row)) for row in rows)
+    commented = any(line.strip()[:1] == b";" and line.strip(b"; \r\n") for line in source.lines[:9])
+    return fitting > 0 and (fitting == len(rows) or (commented and 2 * fitting >= len(rows)))
+
+
+def _open(source: Source) -> Document:
+    rows = data_lines(source.lines, _COMMENTS)
+    count = max(len(_fields(row)) for row in rows[:1000]) - 2
+    comments = source.lines[: source.lines.index(rows[0])]
+    labels = [_KEY, *_register_labels(source, count, comments)]
+    return single_table(SPIDER, _Table(source, labels, source.start, source.size))
+
+
+def _register_labels(source: Source, count: int, comments: list[bytes]) -> list[str]:
+    """Name the registers, following a title line that gives the angles another order."""
+    titles = [re.findall(r"[A-Z][\w#-]*", decode(line).upper()) for line in comments]
+    titles = [[word for word in title if word not in ("KEY", "CUM", "COUNT")] for title in titles]
+    title = next((t for t in titles[::-1] if {*map(_TITLES.get, t)} >= {*_ANGLES}), [])
+    aligned = count >= len(_ALIGNMENT) or (count >= 8 and title[6:8] == ["SX", "SY"])
+    known = _ALIGNMENT if aligned else _ANGLES if count >= 3 else []
+    labels = [*known, *(f"register{n + 1}" for n in range(len(known), count))][:count]
+    named = [_TITLES.get(word, "") for word in title]
+    if not title or named[:3] == _ANGLES or count < 3:
+        return labels
+    if sorted(named[:3]) == sorted(_ANGLES):
+        labels[:3] = named[:3]
+    elif len(title) == count:
+        labels = [label or f"register{n}" for n, label in enumerate(named, 1)]
+    else:
+        source.notices.add(
+            f"{source.name}: a comment names the angles, but not as column titles. "
+            "Registers 1 to 3 are read as psi, theta, phi; give --columns if they are not."
+        )
+        return labels
+    source.notices.add(
+        f"{source.name}: the title line gives the order {' '.join(title[:count])}, not SPIDER's "
+        "usual PSI THETA PHI. The title is followed."
+    )
+    return labels
+
+
+def _layout(labels: Sequence[str]) -> Sequence[str]:
+    known = all(label in _ALIGNMENT or re.fullmatch(r"register\d+", label) for label in labels[1:])
+    if labels[0] == _KEY and known and {*labels} >= {*_ANGLES}:
+        return labels
+    return [_KEY, *(_ALIGNMENT if "SX" in labels else _ANGLES)]
+
+
+def _write(stream: BinaryIO, table: Outgoing) -> None:
+    registers = table.labels[1:]
+    titles = (label.removeprefix("spider").upper().rjust(13) for label in registers)
+    stream.write(f" ;spi/dat   written by emrot\n ; KEY  {' '.join(titles)}\n".encode())
+
+    def encode(chunk: Columns) -> tuple[columns.Floats, memoryview]:
+        keys = columns.as_numbers(chunk[_KEY])
+        wide = len(registers) > 9 or keys.max(initial=0) > 999_999
+        count = columns.repeated(str(len(registers)), len(keys))
+        cells = [(columns.as_text(Computed(keys, 0)), 10 if wide else 5), (count, 4 if wide else 1)]
+        cells += [(columns.as_text(chunk[label]), 13) for label in registers]
+        return keys, columns.join_rows([pc.ascii_lpad(text, width) for text, width in cells], " ")
+
+    all_keys = [np.zeros(0)]
+    for keys, data in table.feed(encode):
+        all_keys.append(keys)
+        stream.write(data)
+    keys = np.concatenate(all_keys)
+    if keys.min(initial=1) < 1:
+        raise DataError(f"{table.path}: SPIDER's keys start at 1, but an image is {keys.min():g}.")
+    table.notices.add(
+        "The key repeats in {rows}, as an image does; SPIDER keeps only the last line of a key.",
+        len(keys) - len(np.unique(keys)),
+    )
+
+
+SPIDER = Format("spider", "SPIDER document", (), _recognise, _open, _write, _layout)

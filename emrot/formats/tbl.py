@@ -1,0 +1,58 @@
+"""Dynamo's table: blank-separated numbers with no header, of any width."""
+
+from collections.abc import Sequence
+from typing import BinaryIO
+
+from emrot.formats import columns
+from emrot.formats.base import Document, Format, Outgoing
+from emrot.formats.source import Source, decode
+from emrot.formats.text import single_table
+from emrot.formats.words import WordTable, data_lines
+
+_NAMED = (
+    *("tag", "aligned", "averaged", "dx", "dy", "dz", "tdrot", "tilt", "narot", "cc", "cc2", "cpu"),
+    *("ftype", "ymintilt", "ymaxtilt", "xmintilt", "xmaxtilt", "fs1", "fs2", "tomo", "reg"),
+    *("class", "annotation", "x", "y", "z"),
+)
+_UP_TO_ANGLES, _USUAL_WIDTH = 9, 35
+_COMMENTS = b"#%"
+
+
+class _Table(WordTable):
+    comments = _COMMENTS
+
+
+def _labels(width: int) -> list[str]:
+    return [*_NAMED, *(f"column{n + 1}" for n in range(len(_NAMED), width))][:width]
+
+
+def _first_rows(source: Source) -> list[list[bytes]]:
+    return [line.split() for line in data_lines(source.lines, _COMMENTS)[:9]]
+
+
+def _recognise(source: Source) -> bool:
+    """Go by the extension, or else by the width, the whole tag and the two flags."""
+    for row in _first_rows(source)[:1]:
+        numbers = columns.as_numbers(columns.texts([decode(word) for word in row[:_UP_TO_ANGLES]]))
+        if source.suffix in TBL.extensions:
+            return len(row) >= _UP_TO_ANGLES and numbers[0].is_integer()
+        return len(row) >= len(_NAMED) and numbers[0].is_integer() and {*numbers[1:3]} <= {0, 1}
+    return False
+
+
+def _open(source: Source) -> Document:
+    widths = [len(row) for row in _first_rows(source)]
+    width = max(widths, key=widths.count)
+    return single_table(TBL, _Table(source, _labels(width), source.start, source.size))
+
+
+def _layout(labels: Sequence[str]) -> Sequence[str]:
+    own = len(labels) >= _UP_TO_ANGLES and list(labels) == _labels(len(labels))
+    return labels if own else _labels(_USUAL_WIDTH)
+
+
+def _write(stream: BinaryIO, table: Outgoing) -> None:
+    stream.writelines(table.feed(lambda chunk: columns.plain_rows(chunk, table.labels, " ")))
+
+
+TBL = Format("tbl", "Dynamo table", (".tbl",), _recognise, _open, _write, _layout)

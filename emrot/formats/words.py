@@ -1,0 +1,98 @@
+"""Lines of blank-separated words: the scanning that STAR and the numeric formats share."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from emrot.formats.columns import Ints, Mask
+from emrot.formats.text import BLANK, NEWLINE, Bytes, Piece, Spans, TextTable
+
+
+@dataclass
+class Lines:
+    """The fields of a piece, and its lines."""
+
+    starts: Ints  # of each field
+    ends: Ints
+    line_starts: Ints
+    line_ends: Ints
+    first: Ints  # each line's first field
+    counts: Ints
+
+    @classmethod
+    def of(cls, starts: Ints, ends: Ints, line_ends: Ints) -> "Lines":
+        after = np.searchsorted(starts, line_ends)
+        first = np.concatenate([[0], after])[:-1]
+        line_starts = np.concatenate([[0], line_ends])[:-1]
+        return cls(starts, ends, line_starts, line_ends, first, after - first)
+
+    def spans(self, rows: Ints, width: int, used: int, last: Ints | None = None) -> Spans:
+        """Make rows of `width` fields from the lines `rows`, each running to the line `last`."""
+        last = rows if last is None else last
+        counts = self.first[last] + self.counts[last] - self.first[rows]
+        bounds = self.line_starts[rows], self.line_ends[last]
+        good = counts == width
+        if good.all() and len(self.starts) == width * len(rows):
+            return Spans(
+                self.starts.reshape(-1, width), self.ends.reshape(-1, width), *bounds, {}, used
+            )
+        starts = np.repeat(bounds[0][:, None], width, axis=1)
+        ends = starts.copy()
+        fields = self.first[rows[good], None] + np.arange(width)
+        starts[good], ends[good] = self.starts[fields], self.ends[fields]
+        faults = {
+            int(row): f"the row has {counts[row]} of its {width} values"
+            if counts[row] < width
+            else f"the row has {counts[row]} values, but the table has {width} columns"
+            for row in np.flatnonzero(~good)
+        }
+        return Spans(starts, ends, *bounds, faults, used)
+
+
+def find_words(buffer: Bytes) -> tuple[Ints, Ints]:
+    """Return where words start and end, in bytes that end with a blank."""
+    inside = np.empty(len(buffer) + 1, bool)
+    inside[0] = False
+    np.greater(buffer, BLANK, out=inside[1:])
+    edges = np.flatnonzero(inside[1:] != inside[:-1])
+    return edges[0::2], edges[1::2]
+
+
+def find_line_ends(buffer: Bytes) -> Ints:
+    return np.flatnonzero(buffer == NEWLINE) + 1
+
+
+def among(characters: Bytes, choices: bytes) -> Mask:
+    table = np.zeros(256, bool)
+    table[list(choices)] = True
+    return table[characters]
+
+
+def set_fields(spans: Spans, row: int, starts: Sequence[int], ends: Sequence[int]) -> None:
+    """Mend a faulty row with fields found another way, relative to its start; pad with empties."""
+    padding = [ends[-1]] * (spans.starts.shape[1] - len(starts))
+    spans.starts[row] = spans.row_starts[row] + np.array([*starts, *padding])
+    spans.ends[row] = spans.row_starts[row] + np.array([*ends, *padding])
+    del spans.faults[row]
+
+
+def data_lines(lines: Sequence[bytes], comments: bytes) -> list[bytes]:
+    """Return the lines that are neither blank nor begin with one of the comment characters."""
+    return [line for line in lines if line.strip()[:1] not in comments]
+
+
+class WordTable(TextTable):
+    """A row on each line, with no quoting."""
+
+    comments = b"#"
+    has_labels = False
+
+    def scan(self, piece: Piece) -> Spans:
+        return self.scan_words(piece, len(self.labels))
+
+    def scan_words(self, piece: Piece, width: int) -> Spans:
+        lines = Lines.of(*find_words(piece.buffer), find_line_ends(piece.buffer))
+        filled = np.flatnonzero(lines.counts)
+        remarks = among(piece.buffer[lines.starts[lines.first[filled]]], self.comments)
+        return lines.spans(filled[~remarks], width, len(piece.data))
