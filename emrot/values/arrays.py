@@ -2,13 +2,23 @@
 
 from numpy.typing import ArrayLike
 
+from emrot.crystal import CellLike, crystal_change
 from emrot.errors import DataError
 from emrot.presets import ConventionLike, resolve
 from emrot.rotations import Floats
 from emrot.rotations.convention import MATRIX, as_floats
 
 
-def convert(values: ArrayLike, source: ConventionLike, target: ConventionLike) -> Floats:
+def convert(
+    values: ArrayLike,
+    source: ConventionLike,
+    target: ConventionLike,
+    *,
+    cell: CellLike | None = None,
+    ncode_in: int = 1,
+    ncode_out: int = 1,
+    sides: str = "both",
+) -> Floats:
     """Convert rotations from one convention to another.
 
     Parameters
@@ -18,6 +28,8 @@ def convert(values: ArrayLike, source: ConventionLike, target: ConventionLike) -
         gives a row of NaN.
     source, target
         A preset's name, the path of a preset file, a spec, or a `Convention`.
+    cell, ncode_in, ncode_out, sides
+        A change of orthogonalization, as for `symmetry_mates`.
 
     Returns
     -------
@@ -31,7 +43,46 @@ def convert(values: ArrayLike, source: ConventionLike, target: ConventionLike) -
     DataError
         The shape is wrong, or a matrix, axis or quaternion is far from a rotation.
     """
-    return resolve(source).convention.convert(values, resolve(target).convention)
+    given, wanted = resolve(source).convention, resolve(target).convention
+    if change := crystal_change(cell, ncode_in, ncode_out, sides):
+        return wanted.from_matrix(change.apply(given.to_matrix(values))[..., 0, :, :])
+    return given.convert(values, wanted)
+
+
+def symmetry_mates(
+    values: ArrayLike,
+    source: ConventionLike,
+    target: ConventionLike,
+    *,
+    cell: CellLike,
+    spacegroup: str | int,
+    ncode_in: int = 1,
+    ncode_out: int = 1,
+    sides: str = "both",
+) -> tuple[Floats, list[str]]:
+    """List the orientations that a crystal's symmetry relates to each of ``(..., k)`` values.
+
+    Parameters
+    ----------
+    cell
+        a, b, c in Å and alpha, beta, gamma in degrees; or a PDB, mmCIF or MTZ file that has them.
+    spacegroup
+        A name or a number. The cell chooses the setting of an R group, and must fit the group.
+    ncode_in, ncode_out
+        The orthogonalization conventions, 1 to 7, of the input and the output.
+    sides
+        "both" changes the frame before and after the rotation. "crystal" leaves the frame of the
+        model as it is, which is what molecular replacement needs.
+
+    Returns
+    -------
+    The ``(..., n, m)`` values of the group's n proper rotations, the given orientation first, and
+    the n operators, such as ``"-x,y+1/2,-z"``.
+    """
+    change = crystal_change(cell, ncode_in, ncode_out, sides, str(spacegroup))
+    assert change
+    mates = change.apply(to_matrix(values, source))
+    return resolve(target).convention.from_matrix(mates), list(change.triplets)
 
 
 def to_matrix(values: ArrayLike, source: ConventionLike) -> Floats:

@@ -1,24 +1,22 @@
 """Lists of rotations as text, one to a line."""
 
-import codecs
 import re
+from collections.abc import Sequence
 
 import numpy as np
 
 from emrot.errors import DataError, counted
+from emrot.presets import resolve
 from emrot.rotations import Convention, Floats
 from emrot.typed import parse_numbers
 
 
-def parse_rows(text: str | bytes, convention: Convention, one_line: bool = False) -> Floats:
+def parse_rows(text: str, convention: Convention, one_line: bool = False) -> Floats:
     """Read ``(n, k)`` values, passing over ``#`` comments and a header of the values' names.
 
     With `one_line`, several rotations may follow each other. A matrix may always stand on three
     lines. A wrong line raises `DataError` with its number.
     """
-    if isinstance(text, bytes):
-        wide = text.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
-        text = text.decode("utf-16" if wide else "utf-8-sig", errors="replace")
     size, names = len(convention.names), [name.lower() for name in convention.names]
     expected = f"expected {size} values ({' '.join(convention.names)})"
     numbers: list[float] = []
@@ -52,6 +50,30 @@ def format_rows(values: Floats, convention: Convention, decimals: int | None = N
     places = convention.decimals if decimals is None else (decimals,) * len(convention.names)
     template = " ".join(f"{{:.{count}f}}" for count in places)
     return [template.format(*row) for row in convention.rounded(values, places).tolist()]
+
+
+def format_list(
+    values: Floats, convention: Convention, decimals: int | None = None, remarks: Sequence[str] = ()
+) -> str:
+    """Write a ``#`` line of names and then the rows, each with its remark as a comment."""
+    lines = format_rows(values, convention, decimals)
+    if remarks:
+        lines = [f"{line}  # {remark}" for line, remark in zip(lines, remarks, strict=True)]
+    return "\n".join([f"# {' '.join(convention.names)}", *lines])
+
+
+def matrix_text(matrix: Floats) -> str:
+    """Write a matrix row by row, as --matrix takes it."""
+    return " ".join(f"{value:.9f}".rstrip("0").rstrip(".") for value in matrix.ravel().round(9) + 0)
+
+
+def describe_rotation(matrix: Floats) -> str:
+    """Write one rotation in the forms that programs for maps take, a line each."""
+    lines = [f"  {'matrix':<31}{matrix_text(matrix)}"]
+    for preset in map(resolve, ("chimerax", "relion")):
+        (values,) = format_rows(preset.convention.from_matrix(matrix[None]), preset.convention, 6)
+        lines.append(f"  {preset.name + ' (' + ' '.join(preset.names) + ')':<31}{values}")
+    return "\n".join(lines)
 
 
 def _has_decimal_commas(line: str) -> bool:
