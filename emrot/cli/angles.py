@@ -4,12 +4,15 @@ import json
 import re
 import sys
 from difflib import get_close_matches
+from typing import Any
 
 import click
 
-from emrot.cli.common import convention_option, json_option, quiet_option
+from emrot.cli.common import convention_option, crystal_options, json_option, quiet_option, say
+from emrot.crystal import crystal_change
 from emrot.presets import resolve
-from emrot.values.lists import format_rows, parse_rows
+from emrot.typed import decode_text
+from emrot.values.lists import format_list, parse_rows
 
 
 @click.command("angles", context_settings={"ignore_unknown_options": True})
@@ -17,10 +20,16 @@ from emrot.values.lists import format_rows, parse_rows
 @convention_option("--from", "source", required=True, help="The convention of the values.")
 @convention_option("--to", "target", required=True, help="The convention to print.")
 @click.option("--decimals", type=click.IntRange(0, 15), metavar="N", help="Decimals to print.")
+@crystal_options
 @json_option
 @quiet_option
 def command(
-    values: tuple[str, ...], source: str, target: str, decimals: int | None, as_json: bool
+    values: tuple[str, ...],
+    source: str,
+    target: str,
+    decimals: int | None,
+    as_json: bool,
+    **crystal: Any,
 ) -> None:
     """Convert VALUES, or a rotation on each line of standard input.
 
@@ -31,19 +40,29 @@ def command(
       emrot angles 30 60 50 --from relion --to ccp4
       emrot angles -90,60,110 --from relion --to quaternion --json
       emrot angles --from dynamo --to euler:zyx:fixed < list.txt
+      emrot angles 30 40 50 --from phaser --to ccp4-polar --cell model.pdb --spacegroup P21
     """
     _refuse_unknown_options(values)
     given, wanted = resolve(source).convention, resolve(target).convention
     if not values and sys.stdin.isatty():
         raise click.UsageError(f"Give the values ({' '.join(given.names)}), or pipe them in.")
-    text = " ".join(values) if values else sys.stdin.buffer.read()
-    result = given.convert(parse_rows(text, given, one_line=bool(values)), wanted)
-    if as_json:
-        click.echo(json.dumps([dict(zip(wanted.names, r, strict=True)) for r in result.tolist()]))
+    text = " ".join(values) if values else decode_text(sys.stdin.buffer.read())
+    rows = parse_rows(text, given, one_line=bool(values))
+    operators: list[str] = []
+    if change := crystal_change(**crystal):
+        say(change.description)
+        result = wanted.from_matrix(change.apply(given.to_matrix(rows)).reshape(-1, 3, 3))
+        operators = list(change.triplets) * len(rows)
     else:
-        click.echo(
-            "\n".join([f"# {' '.join(wanted.names)}", *format_rows(result, wanted, decimals)])
-        )
+        result = given.convert(rows, wanted)
+
+    if as_json:
+        records = [dict(zip(wanted.names, row, strict=True)) for row in result.tolist()]
+        for record, operator in zip(records, operators, strict=False):
+            record["operator"] = operator
+        click.echo(json.dumps(records))
+    else:
+        click.echo(format_list(result, wanted, decimals, operators))
 
 
 def _refuse_unknown_options(values: tuple[str, ...]) -> None:

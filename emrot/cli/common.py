@@ -1,12 +1,16 @@
 """Options and printing that the commands share."""
 
+import os
+import re
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any, TypeVar
 
 import click
 from click.shell_completion import CompletionItem
 
 from emrot.presets import list_presets
+from emrot.typed import decode_text
 
 Command = TypeVar("Command", bound=Callable[..., Any])
 
@@ -54,3 +58,40 @@ overwrite_option = click.option(
     "--overwrite", is_flag=True, help="Replace the output if it exists; it may then be the input."
 )
 json_option = click.option("--json", "as_json", is_flag=True, help="Print the result as JSON.")
+rotation_options = options(
+    click.option("--rotation", metavar='"VALUES"', help="A rotation, in the convention --as."),
+    convention_option("--as", "convention", help="The convention of --rotation."),
+)
+cell_options = options(
+    click.option(
+        "--cell", metavar='"a b c α β γ"|FILE', help="The unit cell, or a PDB, mmCIF or MTZ file."
+    ),
+    click.option("--spacegroup", metavar="NAME", help="The space group, such as P212121."),
+)
+crystal_options = options(
+    cell_options,
+    click.option(
+        "--ncode-in", default=1, metavar="N", help="The input's orthogonalization, 1 to 7."
+    ),
+    click.option("--ncode-out", default=1, metavar="N", help="The output's.  [default of both: 1]"),
+    click.option(
+        "--sides",
+        type=click.Choice(["both", "crystal"]),
+        default="both",
+        help="Change the frame on both sides (the default), or leave the search model's.",
+    ),
+)
+
+
+def matrix_option(help: str) -> Callable[[Command], Command]:
+    """Declare --matrix, which takes numbers or the name of a file that holds them."""
+
+    def text(_: click.Context, __: click.Parameter, value: str | None) -> str | None:
+        if value is None or not os.path.isfile(value):  # noqa: PTH113 (Path refuses long names)
+            if value is not None and not re.search(r"\d[\s,;]", value):
+                raise click.BadParameter(f"{value!r} is neither a file nor a matrix.")
+            return value
+        with Path(value).open("rb") as stream:
+            return decode_text(stream.read(1 << 16))
+
+    return click.option("--matrix", metavar="NUMBERS|FILE", callback=text, help=help)

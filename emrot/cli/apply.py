@@ -1,0 +1,47 @@
+"""``emrot apply``."""
+
+from typing import Any
+
+import click
+
+from emrot.cli.common import (
+    cell_options,
+    matrix_option,
+    overwrite_option,
+    quiet_option,
+    rotation_options,
+    say,
+)
+from emrot.cli.inputs import FILE
+
+
+@click.command("apply")
+@click.argument("model", type=FILE)
+@click.argument("output", metavar="OUT", type=FILE)
+@rotation_options
+@matrix_option("3×3 or 3×4 numbers, row by row.")
+@click.option("--pose", type=FILE, help="A particle table or Phaser file, to take a row from.")
+@click.option("--row", type=int, metavar="N", help="The row of --pose, from 1.")
+@click.option("--angpix", type=float, metavar="Å", help="The pixel size of --pose.")
+@click.option("--translate", metavar='"X Y Z"', help="How far to move after turning, in Å.")
+@click.option("--fractional", is_flag=True, help="--translate is in fractions of the cell.")
+@click.option("--center", metavar='"X Y Z"|centroid', help="Turn about this, not the origin.")
+@click.option("--inverse", is_flag=True, help="Undo what the same options would do.")
+@cell_options
+@overwrite_option
+@quiet_option
+def command(**arguments: Any) -> None:
+    """Rotate and move a PDB or mmCIF MODEL.
+
+    ADPs, TLS groups, and NCS and assembly operators turn with the atoms, and every other record
+    stays. --cell and --spacegroup are written in place of the model's own.
+
+    \b
+    Examples:
+      emrot apply in.pdb out.pdb --rotation "30 40 50" --as ccp4 --center centroid
+      emrot apply in.cif out.cif --matrix fit.txt --inverse
+      emrot apply search.pdb placed.pdb --pose phaser.sol --row 1 --cell data.mtz
+    """
+    from emrot.models import apply_to_model
+
+    say(str(apply_to_model(**arguments)))

@@ -1,0 +1,109 @@
+"""``emrot compare``."""
+
+import json
+import shlex
+from contextlib import ExitStack
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from emrot.cli.common import convention_option, json_option, overwrite_option, quiet_option
+from emrot.cli.inputs import FILE, by_order_option, progress_bar, table_options
+
+if TYPE_CHECKING:
+    from emrot.tables.compare import Comparison
+
+_ROWS = {
+    "degrees": "Rotation (°)",
+    "view_degrees": "Viewing direction (°)",
+    "in_plane_degrees": "In-plane (°)",
+    "shift_angstrom": "Shift (Å)",
+    "shift_pixels": "Shift (pixels)",
+}
+
+
+@click.command("compare")
+@click.argument("a", type=FILE)
+@click.argument("b", type=FILE)
+@click.option("--sym", default="C1", metavar="GROUP", help="The point group of A's map.")
+@click.option("--align", is_flag=True, help="First find the rotation and hand between the maps.")
+@json_option
+@click.option("--csv", type=FILE, help="Write the values for each particle here.")
+@click.option("--plot", type=FILE, help="Draw histograms here: .png, .svg or .pdf.")
+@by_order_option
+@click.option("--angpix", type=float, metavar="Å", help="The pixel size of a table that has none.")
+@table_options
+@convention_option("--from-b", "source_b", help="As --from, for B.")
+@click.option("--columns-b", metavar="A,B,C", help="As --columns, for B.")
+@overwrite_option
+@quiet_option
+def command(
+    a: str,
+    b: str,
+    sym: str,
+    align: bool,
+    as_json: bool,
+    csv: str | None,
+    plot: str | None,
+    by_order: bool,
+    angpix: float | None,
+    source_b: str | None,
+    columns_b: str | None,
+    overwrite: bool,
+    **arguments: Any,
+) -> None:
+    """Measure how far the poses of the same particles differ between A and B.
+
+    \b
+    Examples:
+      emrot compare run1.star run2.star --sym D7
+      emrot compare relion.star cistem.par --align --plot differences.png
+    """
+    from emrot.formats.output import check_output, open_output
+    from emrot.tables.compare import compare
+    from emrot.tables.particles import Input
+
+    for path in filter(None, (csv, plot)):
+        check_output(path, overwrite)
+    if plot:
+        from emrot.plots.figures import figure_format, plot_comparison, save
+
+        figure_format(plot)
+    with progress_bar():
+        inputs = Input(**arguments), Input(source_b, columns_b)
+        result = compare(a, b, inputs, sym, align, by_order, angpix)
+    with ExitStack() as outputs:  # both appear, or neither
+        if csv:
+            stream = outputs.enter_context(open_output(csv, overwrite))
+            result.particles.to_csv(stream, index=False, float_format="%.6f")
+        if plot:
+            save(plot_comparison(result.particles, _ROWS), plot, overwrite)
+    click.echo(json.dumps(result.summary(), indent=2) if as_json else _text(result, a, b))
+
+
+def _text(result: "Comparison", a: str, b: str) -> str:
+    from emrot.values.lists import describe_rotation, matrix_text
+
+    summary = result.summary()
+    lines = [
+        f"Matched {result.matched:,} particles by {result.matched_by}, in {result.group}. "
+        f"Unmatched: {result.unmatched_a:,} in {a}, {result.unmatched_b:,} in {b}.",
+        f"\n{'':<22}{'median':>10}{'90%':>10}{'largest':>10}",
+    ]
+    for name, title in _ROWS.items():
+        if f"median_{name}" in summary:
+            figures = (f"{summary[f'{kind}_{name}']:10.3f}" for kind in ("median", "p90", "max"))
+            lines.append(f"{title:<22}{''.join(figures)}")
+    if result.rotation is not None:
+        hand = "opposite hands" if result.mirrored else "the same hand"
+        steps = "mirror it in z, and then turn it" if result.mirrored else "turn it"
+        lines += [
+            f"\nThe maps have {hand} (the other choice leaves a median of "
+            f"{summary['other_hand_median_degrees']:.1f}°).",
+            f"To bring the map of {a} onto that of {b}, {steps} by:",
+            describe_rotation(result.rotation),
+            "To do the same to its poses:",
+            f"  emrot transform {shlex.quote(a)} OUT{' --mirror z' * result.mirrored} "
+            f'--matrix "{matrix_text(result.rotation)}"',
+        ]
+    return "\n".join(lines)

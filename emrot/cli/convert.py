@@ -1,0 +1,68 @@
+"""``emrot convert``."""
+
+from typing import Any
+
+import click
+
+from emrot.cli.common import convention_option, crystal_options, overwrite_option, quiet_option, say
+from emrot.cli.inputs import (
+    FILE,
+    angpix_option,
+    by_order_option,
+    drop_option,
+    progress_bar,
+    table_options,
+)
+
+
+@click.command("convert")
+@click.argument("input", metavar="IN", type=FILE)
+@click.argument("output", metavar="OUT", type=FILE)
+@convention_option("--to", "target", help="The convention or program to write.")
+@table_options
+@click.option("--out-columns", metavar="A,B,C", help="Labels for the new angle columns.")
+@click.option("--keep", is_flag=True, help="Append the new angles, and keep the old.")
+@click.option("--angles-only", is_flag=True, help="Change just the angles; never export.")
+@click.option("--decimals", type=int, metavar="N", help="Of the new angles.  [default: 6 or 9]")
+@angpix_option
+@click.option(
+    "--fill",
+    multiple=True,
+    metavar="FIELD=VALUE",
+    help="A value that the input lacks, such as voltage=200, box=256 or stack=all.mrcs.",
+)
+@click.option(
+    "--flip-y/--no-flip-y",
+    default=True,
+    show_default=True,
+    help="Measure cryoSPARC's y coordinate from the micrograph's far edge.",
+)
+@click.option("--into", metavar="TEMPLATE", type=FILE, help="Write the poses into a copy of this.")
+@by_order_option
+@drop_option
+@crystal_options
+@overwrite_option
+@quiet_option
+def command(fill: tuple[str, ...], **arguments: Any) -> None:
+    """Convert the particle table IN to another convention or program.
+
+    Where OUT keeps IN's format and program, only the angle columns and their labels change. Where
+    it is the target program's own format, the whole table is exported: angles, shifts, CTF and
+    positions. "-" is standard input or output, and .gz works on both sides.
+
+    \b
+    Examples:
+      emrot convert particles.star ccp4.star --to ccp4
+      emrot convert particles.star particles.par
+      emrot convert J42.cs particles.star --to relion --passthrough J42_passthrough.cs
+      emrot convert refined.par refined.star --into particles.star
+      emrot convert angles.csv out.csv --from dynamo --columns 1,2,3 --to quaternion
+    """
+    from emrot.tables.convert import convert_file
+
+    for setting in fill:
+        if "=" not in setting:
+            raise click.UsageError(f"--fill takes FIELD=VALUE, not {setting!r}.")
+    with progress_bar():
+        report = convert_file(fill=dict(setting.split("=", 1) for setting in fill), **arguments)
+    say(str(report))

@@ -1,0 +1,26 @@
+"""``emrot demo``."""
+
+import click
+
+from emrot.cli.common import quiet_option
+
+
+@click.command("demo")
+@click.option(
+    "--port", type=click.IntRange(0, 65535), default=0, metavar="N", help="[default: a free one]"
+)
+@click.option("--no-browser", is_flag=True, help="Only print the address.")
+@quiet_option
+def command(port: int, no_browser: bool) -> None:
+    """Open the interactive demo, the converter and the help pages in a browser.
+
+    The page is served to this machine only, at an address with a secret token. Stop it with Ctrl-C.
+
+    \b
+    Examples:
+      emrot demo
+      emrot demo --port 8765 --no-browser
+    """
+    from emrot.teach.server import serve
+
+    serve(port, not no_browser, click.echo)

@@ -1,0 +1,61 @@
+"""``emrot plot``."""
+
+from pathlib import Path
+from typing import Any
+
+import click
+
+from emrot.cli.common import overwrite_option, quiet_option, say
+from emrot.cli.inputs import FILE, angpix_option, drop_option, progress_bar, table_options
+
+
+@click.command("plot")
+@click.argument("input", metavar="IN", type=FILE)
+@click.argument("output", metavar="OUT", type=FILE)
+@click.option("--sym", default="C1", metavar="GROUP", help="Count each view at all its mates.")
+@click.option("--title", help="The figure's title.  [default: the file's name]")
+@click.option("--box", type=click.IntRange(1), metavar="N", help="The map's width, for a .bild.")
+@table_options
+@angpix_option
+@drop_option
+@overwrite_option
+@quiet_option
+def command(
+    input: str,
+    output: str,
+    sym: str,
+    title: str | None,
+    box: int | None,
+    overwrite: bool,
+    **arguments: Any,
+) -> None:
+    """Draw the distribution of viewing directions.
+
+    OUT is an equal-area map with histograms of the angles (.png, .svg or .pdf), or bars around the
+    map for ChimeraX (.bild).
+
+    \b
+    Examples:
+      emrot plot particles.star views.pdf
+      emrot plot particles.star views.bild --sym C4
+    """
+    from emrot.errors import counted
+    from emrot.formats.output import check_output
+    from emrot.plots.bild import write_bild
+    from emrot.plots.views import count_views
+    from emrot.tables.particles import Input
+
+    check_output(output, overwrite)
+    is_bild = output.lower().endswith(".bild")
+    if not is_bild:
+        from emrot.plots.figures import figure_format, plot_views, save
+
+        figure_format(output)
+    with progress_bar():
+        views = count_views(input, Input(**arguments), sym, box)
+    if is_bild:
+        write_bild(views, output, overwrite)
+    else:
+        save(plot_views(views, Path(input).name if title is None else title), output, overwrite)
+    dropped = f" Dropped {counted(views.dropped, 'bad row')}." if views.dropped else ""
+    say(f"Drew {counted(views.particles, 'particle')}.{dropped}")

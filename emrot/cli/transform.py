@@ -1,0 +1,56 @@
+"""``emrot transform``."""
+
+from typing import Any
+
+import click
+
+from emrot.cli.common import matrix_option, overwrite_option, quiet_option, rotation_options, say
+from emrot.cli.inputs import FILE, angpix_option, drop_option, progress_bar, table_options, take
+
+
+@click.command("transform")
+@click.argument("input", metavar="IN", type=FILE)
+@click.argument("output", metavar="OUT", type=FILE)
+@rotation_options
+@click.option("--translate", metavar='"X Y Z"', help="How far the map was moved, in Å.")
+@matrix_option("3×3 numbers, or ChimeraX's 3×4, which turn about the corner voxel.")
+@click.option("--box", type=int, metavar="N", help="The map's width in pixels, for a 3×4 matrix.")
+@click.option("--recenter", metavar='"X Y Z"', help="The new centre, in Å from the old.")
+@click.option(
+    "--mirror", type=click.Choice(["x", "y", "z"], False), help="The map's axis that was negated."
+)
+@click.option("--sym-from", metavar="GROUP", help="The map's symmetry setting, such as I1 or D7y.")
+@click.option("--sym-to", metavar="GROUP", help="The setting to move to.")
+@table_options
+@angpix_option
+@drop_option
+@overwrite_option
+@quiet_option
+def command(input: str, output: str, overwrite: bool, **arguments: Any) -> None:
+    """Update angles, shifts and priors so that the particles match a changed map.
+
+    Say what was done to the map. The steps are taken about the centre of the box, in the order
+    recenter, mirror, rotate, translate.
+
+    \b
+    Examples:
+      emrot transform in.star out.star --rotation "0 1 0 90" --as chimerax
+      emrot transform in.star out.star --matrix fit.txt --box 256
+      emrot transform in.star out.star --recenter "0 0 35" --mirror x
+      emrot transform in.star out.star --sym-from I1 --sym-to I2
+    """
+    from emrot.tables.operations import on_file
+    from emrot.tables.particles import Input
+    from emrot.tables.transform import MapChange, Transform
+
+    change = MapChange(**take(arguments, *MapChange.__annotations__))
+    with progress_bar():
+        report = on_file(
+            "transform",
+            lambda particles, precision: Transform(particles, change, precision),
+            input,
+            output,
+            Input(**arguments),
+            overwrite,
+        )
+    say(str(report))

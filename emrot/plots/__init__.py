@@ -1,0 +1,1 @@
+"""Figures. Only `figures` needs matplotlib."""

@@ -1,0 +1,108 @@
+"""Count viewing directions in cells of equal area."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from emrot.errors import DataError
+from emrot.formats.base import Rows
+from emrot.formats.columns import Floats, Ints
+from emrot.presets import resolve
+from emrot.presets.symmetry import resolve_group
+from emrot.tables.particles import Data, Input, Particles, open_particles
+
+# The table is read once, so it is counted at each of these numbers of rings, pole to pole.
+_RINGS = (8, 12, 18, 27, 40)
+_WANTED_PER_CELL = 6
+BIN_DEGREES = 5
+RANGES = {"rot": (-180, 180), "tilt": (0, 180), "psi": (-180, 180)}
+
+
+class Cells:
+    """Rings about z, each cut into near-square cells, with all cells of exactly the same area."""
+
+    def __init__(self, rings: int) -> None:
+        middles = (np.arange(rings) + 0.5) * np.pi / rings
+        self.per_ring = np.rint(2 * rings * np.sin(middles)).astype(np.int64)
+        self.first = np.concatenate([[0], np.cumsum(self.per_ring)])
+        # A ring's area goes with its height in z.
+        self.z_edges = 1 - 2 * self.first / self.first[-1]
+
+    def __len__(self) -> int:
+        return int(self.first[-1])
+
+    def count(self, z: Floats, azimuth: Floats) -> Ints:
+        """Count directions, given by z and their azimuth in radians."""
+        ring = np.clip(np.searchsorted(-self.z_edges, -z) - 1, 0, len(self.per_ring) - 1)
+        size = self.per_ring[ring]
+        place = ((azimuth + np.pi) / (2 * np.pi) * size).astype(np.int64) % size
+        return np.bincount(self.first[ring] + place, minlength=len(self))
+
+    @property
+    def directions(self) -> Floats:
+        """The unit vector at the middle of each cell."""
+        ring = np.repeat(np.arange(len(self.per_ring)), self.per_ring)
+        place = np.arange(len(self)) - self.first[ring] + 0.5
+        azimuth = place / self.per_ring[ring] * 2 * np.pi - np.pi
+        z = (self.z_edges[ring] + self.z_edges[ring + 1]) / 2
+        radius = np.sqrt(1 - z * z)
+        return np.stack([radius * np.cos(azimuth), radius * np.sin(azimuth), z], axis=1)
+
+
+@dataclass
+class Views:
+    cells: Cells
+    counts: Floats  # particles in each cell; with symmetry, a particle is shared among its mates
+    histograms: dict[str, Ints]  # of RELION's angles, as they stand
+    particles: int
+    dropped: int
+    group: str
+    half_box: float | None  # Å from the map's corner to its centre
+
+
+def count_views(data: Data, options: Input, sym: str = "C1", box: int | None = None) -> Views:
+    """Stream a table. A viewing direction is R's last row: the image's z in the map's axes."""
+    grids, relion = [Cells(rings) for rings in _RINGS], resolve("relion").convention
+    with open_particles(data, options) as particles:
+        group = resolve_group(sym, particles.reading.program or particles.preset)
+
+        def look(chunk: Rows) -> tuple[list[Ints], float | None]:
+            rows = particles.screen(chunk)
+            matrices = particles.rotations(rows)
+            x, y, z = (matrices[:, 2] @ group.matrices).reshape(-1, 3).T
+            azimuth = np.arctan2(y, x)
+            histograms = [
+                np.histogram(angles, (high - low) // BIN_DEGREES, (low, high))[0]
+                for angles, (low, high) in zip(
+                    relion.from_matrix(matrices).T, RANGES.values(), strict=True
+                )
+            ]
+            return [*histograms, *(grid.count(z, azimuth) for grid in grids)], _half_box(
+                particles, rows, box
+            )
+
+        totals: list[Ints] = []
+        half_box = None
+        for parts, size in particles.table.map(look, max(len(group) // 8, 1)):
+            totals = [a + b for a, b in zip(totals, parts, strict=True)] if totals else parts
+            half_box = half_box or size
+    if not particles.kept:
+        raise DataError(f"{particles.name} has no particles.")
+    views = particles.kept * len(group)
+    level = max(sum(views >= _WANTED_PER_CELL * len(grid) for grid in grids) - 1, 0)
+    histograms = dict(zip(RANGES, totals, strict=False))
+    counts = totals[len(RANGES) + level] / len(group)
+    return Views(
+        grids[level], counts, histograms, particles.kept, particles.dropped, group.name, half_box
+    )
+
+
+def _half_box(particles: Particles, rows: Rows, box: int | None) -> float | None:
+    fields = particles.fields
+    if not len(rows) or (box is None and not fields.has("box")):
+        return None
+    try:
+        half = (box or fields.numbers(rows, "box")[0]) // 2 * fields.numbers(rows, "pixel_size")[0]
+    except DataError:
+        return None
+    return float(half) if half > 0 else None

@@ -1,0 +1,180 @@
+"""How far apart the poses of two tables are."""
+
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from emrot.errors import notify
+from emrot.formats.columns import Floats
+from emrot.formats.parallel import ordered_map
+from emrot.presets import ConventionLike
+from emrot.presets.symmetry import resolve_group
+from emrot.rotations import alignment
+from emrot.tables.labels import ColumnNames
+from emrot.tables.matching import QUATERNION, load, pair
+from emrot.tables.particles import Data, Input, Particles, open_particles
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+_BLOCK = 16_384
+
+
+@dataclass(frozen=True, eq=False)
+class Comparison:
+    """The differences between matched particles.
+
+    Attributes
+    ----------
+    matched, unmatched_a, unmatched_b
+        Counts of particles.
+    matched_by, group
+        What paired the rows, and the point group's setting.
+    median_degrees
+        Of the whole rotation between the two poses, to the nearest symmetry mate.
+    mirrored, rotation
+        After aligning: whether A's map must be mirrored in z, and the 3×3 rotation that it must
+        then be given, to become B's. Without aligning, False and None.
+    particles
+        A DataFrame with `row_a` and `row_b` (from 1), `degrees`, `view_degrees`,
+        `in_plane_degrees`, and `shift_angstrom` or `shift_pixels` where both have shifts.
+    """
+
+    matched: int
+    unmatched_a: int
+    unmatched_b: int
+    matched_by: str
+    group: str
+    median_degrees: float
+    mirrored: bool
+    rotation: Floats | None
+    _columns: dict[str, Any] = field(repr=False)
+    _other_hand_degrees: float | None = field(repr=False)
+
+    @cached_property
+    def particles(self) -> "pd.DataFrame":
+        import pandas as pd
+
+        return pd.DataFrame(self._columns)
+
+    def summary(self) -> dict[str, Any]:
+        """Return what ``emrot compare --json`` prints."""
+        names = ("matched", "unmatched_a", "unmatched_b", "matched_by", "group", "mirrored")
+        result = {name: getattr(self, name) for name in names}
+        for name, values in self._columns.items():
+            if not name.startswith("row_"):
+                median, high = np.percentile(values, [50, 90]).tolist()
+                result |= {f"median_{name}": median, f"p90_{name}": high}
+                result[f"max_{name}"] = float(values.max())
+        result["rotation"] = None if self.rotation is None else self.rotation.tolist()
+        return result | {"other_hand_median_degrees": self._other_hand_degrees}
+
+
+def compare_tables(
+    a: Data,
+    b: Data,
+    *,
+    sym: str = "C1",
+    align: bool = False,
+    by_order: bool = False,
+    angpix: float | None = None,
+    source: ConventionLike | None = None,
+    columns: ColumnNames | None = None,
+    source_b: ConventionLike | None = None,
+    columns_b: ColumnNames | None = None,
+) -> Comparison:
+    """Measure how far the poses of two tables differ, particle by particle.
+
+    Parameters
+    ----------
+    a, b
+        Paths, DataFrames or dicts of blocks, of any two formats.
+    sym
+        The point group of A's map, by the name that A's program gives it.
+    align
+        First find the rotation and the hand that relate the two maps. Up to about half of the
+        poses may be wrong.
+    by_order
+        Pair the rows in order, rather than by name or id.
+    angpix
+        The pixel size in Å of a table that does not state its own.
+    source, columns, source_b, columns_b
+        The convention and the angle columns of A and of B, where they are not recognised.
+    """
+    inputs = Input(source, columns), Input(source_b, columns_b)
+    return compare(a, b, inputs, sym, align, by_order, angpix)
+
+
+def compare(
+    a: Data,
+    b: Data,
+    inputs: tuple[Input, Input],
+    sym: str,
+    align: bool,
+    by_order: bool,
+    angpix: float | None,
+) -> Comparison:
+    with open_particles(a, inputs[0]) as first, open_particles(b, inputs[1]) as second:
+        group = resolve_group(sym, first.reading.program or first.preset)
+        for side in (first, second):
+            side.fields.assume_pixel_size(angpix)
+        unit = _shift_unit(first, second)
+        poses_a, poses_b = (load(side, shifts_in=unit) for side in (first, second))
+        volumes = first.fields.volumes and second.fields.volumes
+    pairs = pair(poses_a, poses_b, by_order, subsets=True)
+    q_a, q_b = poses_a["quaternion"][pairs.a].T, poses_b["quaternion"][pairs.b].T
+    operators = QUATERNION.convention.from_matrix(group.matrices).T
+
+    best, other = alignment.align(q_a, q_b, operators) if align else (None, None)
+    mirrored = bool(best and best.mirrored)
+    if best and other and other.degrees < 1.5 * best.degrees + 1e-3:
+        notify(
+            f"Both hands fit about equally (medians {best.degrees:.2f}° and {other.degrees:.2f}°): "
+            "the poses are unrelated, or too few or too alike to tell."
+        )
+    if mirrored:
+        q_a, operators = alignment.mirrored_in_z(q_a), alignment.mirrored_in_z(operators)
+
+    def measure(start: int) -> alignment.Distances:
+        part = slice(start, start + _BLOCK)
+        sides = np.ascontiguousarray(q_a[:, part]), np.ascontiguousarray(q_b[:, part])
+        return alignment.distances(*sides, operators, best.turn if best else None)
+
+    whole, view, in_plane = np.hstack(list(ordered_map(measure, range(0, len(pairs.a), _BLOCK))))
+    columns = {"row_a": poses_a["serial"][pairs.a] + 1, "row_b": poses_b["serial"][pairs.b] + 1}
+    columns |= {"degrees": whole, "view_degrees": view, "in_plane_degrees": in_plane}
+    if unit:
+        shifts = (
+            poses_a["shift"][pairs.a] * [1, 1, -1 if mirrored else 1] - poses_b["shift"][pairs.b]
+        )
+        name = "shift_angstrom" if unit == "angstrom" else "shift_pixels"
+        columns[name] = np.linalg.norm(shifts[:, : 2 + volumes], axis=1)
+    return Comparison(
+        matched=len(pairs.a),
+        unmatched_a=len(poses_a) - len(pairs.a),
+        unmatched_b=len(poses_b) - len(pairs.a),
+        matched_by=pairs.by,
+        group=group.name,
+        median_degrees=float(np.median(whole)),
+        mirrored=mirrored,
+        # B = A·X, and a map turned by G has the poses A·Gᵀ.
+        rotation=QUATERNION.convention.to_matrix(best.turn).T if best else None,
+        _columns=columns,
+        _other_hand_degrees=other.degrees if other else None,
+    )
+
+
+def _shift_unit(*sides: Particles) -> str:
+    """Return the unit in which both tables' shifts are known, if there is one."""
+    if not all(side.fields.has_vector("shift") for side in sides):
+        return ""
+    in_pixels = [side.fields.unit("shift") != "angstrom" for side in sides]
+    sized = [side.fields.has("pixel_size") for side in sides]
+    if all(has_size or not pixels for pixels, has_size in zip(in_pixels, sized, strict=True)):
+        return "angstrom"
+    if all(in_pixels):
+        return "voxel" if sides[0].fields.volumes else "pixel"
+    notify("The shifts are not compared, because a pixel size is missing. Give it with --angpix.")
+    return ""

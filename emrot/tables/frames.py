@@ -1,0 +1,113 @@
+"""Read, write and convert DataFrames."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import pandas as pd
+
+from emrot.crystal import CellLike, crystal_change
+from emrot.formats.base import Document, Edit, Table
+from emrot.formats.frames import FrameTable, frames_document, read_blocks
+from emrot.formats.output import PathLike, check_output, open_output
+from emrot.formats.registry import open_document
+from emrot.formats.source import suffix_of
+from emrot.formats.star.writer import write_small
+from emrot.presets import ConventionLike, resolve
+from emrot.tables.convert import Changes, convert_document
+from emrot.tables.destination import EXACT
+from emrot.tables.fields import Given
+from emrot.tables.labels import ColumnNames
+from emrot.tables.particles import Input, Particles, SameKind, find_particles
+from emrot.tables.report import Report, finish
+from emrot.tables.rewrite import Rewrite
+
+
+def read(path: PathLike, *, passthrough: PathLike | None = None) -> dict[str, Any]:
+    """Read a file of any format as ``{block name: DataFrame or dict}``.
+
+    A column is integers or doubles where that loses nothing, and otherwise text: ``007`` stays
+    text, and a 19-digit id stays exact. A format with no blocks has the one block "particles".
+    A second block of the same name is ``"name (2)"``. `passthrough` is a second ``.cs`` file, to
+    join on uid.
+    """
+    with open_document(path, passthrough) as document:
+        blocks = read_blocks(document)
+        document.notices.issue()
+    return blocks
+
+
+def write(
+    tables: pd.DataFrame | dict[str, Any],
+    path: PathLike,
+    *,
+    target: ConventionLike | None = None,
+    overwrite: bool = False,
+    source: ConventionLike | None = None,
+    columns: ColumnNames | None = None,
+    angpix: float | None = None,
+    fill: Given | None = None,
+) -> Report:
+    """Write a DataFrame or a dict of blocks, rewriting or exporting as `convert_file` would.
+
+    With no `target`, tables that suit the path's format are written as they are. Numbers keep
+    their full precision wherever the format allows, and the index is not written.
+    """
+    check_output(path, overwrite)
+    document = frames_document(tables)
+    pairs = [t for t in document.tables if isinstance(t, FrameTable) and t.is_pairs]
+    if len(pairs) == len(document.tables) > 0 and target is None and suffix_of(path) == ".star":
+        with open_output(path, overwrite) as stream:
+            for table in pairs:
+                write_small(stream, table.name, table.block)
+        return Report("rewrite", "no angles", "no angles", rows=0)
+    wanted = None if target is None else resolve(target)
+    options = Input(source, columns, angpix=angpix, fill=fill or {})
+    return convert_document(document, options, path, overwrite, wanted, Changes())
+
+
+def convert_table(
+    table: SameKind,
+    *,
+    source: ConventionLike | None = None,
+    target: ConventionLike,
+    columns: ColumnNames | None = None,
+    out_columns: ColumnNames | None = None,
+    keep: bool = False,
+    cell: CellLike | None = None,
+    ncode_in: int = 1,
+    ncode_out: int = 1,
+    sides: str = "both",
+    spacegroup: str | int | None = None,
+) -> SameKind:
+    """Rewrite the angle columns of a DataFrame, or of a dict of blocks, in another convention.
+
+    The source's k-th angle column becomes the target's k-th, in the target's unit and canonical
+    range. The result is a new object of the same kind, with its index, column order and other
+    dtypes as they were. The arguments are those of `convert_file`; a missing or non-numeric angle
+    raises `DataError`.
+    """
+    document, wanted = frames_document(table), resolve(target)
+    crystal = crystal_change(cell, ncode_in, ncode_out, sides, spacegroup)
+    found = find_particles(document, Input(source, columns))
+    edits = {
+        each.table: Rewrite(
+            each, wanted, EXACT, out_columns=out_columns, keep=keep, crystal=crystal
+        ).edit
+        for each in found
+    }
+    return edited(table, document, found, edits)
+
+
+def edited(
+    original: SameKind, document: Document, found: Sequence[Particles], edits: Mapping[Table, Edit]
+) -> SameKind:
+    """Return a copy of `original` with the edits, and issue the notices."""
+    blocks: list[Any] = []
+    for table in document.tables:
+        assert isinstance(table, FrameTable)
+        blocks.append(table.edited(edits[table]) if table in edits else table.block.copy())
+    finish("rewrite", found)
+    if isinstance(original, pd.DataFrame):
+        frame: pd.DataFrame = blocks[0]
+        return frame
+    return dict(zip(original, blocks, strict=True))

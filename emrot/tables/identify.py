@@ -1,0 +1,185 @@
+"""Find the convention of unknown columns, from the same particles in a known one."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from itertools import permutations, product
+
+import numpy as np
+
+from emrot.errors import DataError, UsageError, notify
+from emrot.formats.columns import Floats
+from emrot.presets import ConventionLike, Preset, all_presets, resolve
+from emrot.rotations import Convention
+from emrot.rotations.spec import AXES
+from emrot.tables.labels import ColumnNames, split
+from emrot.tables.matching import Poses, load, pair
+from emrot.tables.particles import Data, Input, Particles, open_data, open_particles
+from emrot.tables.recognise import columns_only
+
+# Unrelated poses are a median of 132° apart, and a wrong convention is seldom under 30°.
+FITS = 15.0
+_HEAD, _SAMPLE, _FIRST_LOOK = 100_000, 500, 16
+_SENSES = ["".join(signs) for signs in product("+-", repeat=3)]
+
+
+@dataclass(frozen=True)
+class Candidate:
+    """A convention that fits.
+
+    Attributes
+    ----------
+    convention, columns
+        What to give as `source` and `columns`: a preset's name where one matches, or else a spec.
+    median_degrees
+        How far the poses are from the reference's.
+    spellings
+        Every equal way to say it, as pairs of a spec or preset and its order of the columns.
+    presets
+        The names of the presets among those.
+    """
+
+    convention: str
+    columns: tuple[str, ...]
+    median_degrees: float
+    spellings: tuple[tuple[str, tuple[str, ...]], ...]
+    presets: tuple[str, ...]
+
+
+def identify_convention(
+    table: Data,
+    reference: Data,
+    columns: ColumnNames,
+    *,
+    reference_source: ConventionLike | None = None,
+    reference_columns: ColumnNames | None = None,
+    by_order: bool = False,
+) -> list[Candidate]:
+    """Return the conventions in which `columns` of `table` give the reference's poses, best first.
+
+    Both are paths, DataFrames or dicts of blocks, with the same particles refined against the
+    same map. Every Euler and polar spec, sense, unit and column order is tried on 3 columns, with
+    rotation vectors and Lattman angles; quaternions and axes on 4; matrices on 9. The list has
+    those within a median of 15°, and is empty if nothing fits. A notice says where the data cannot
+    tell the first ones apart.
+    """
+    if len(split(columns)) not in (3, 4, 9):
+        raise UsageError(
+            "--columns takes 3 angles, 4 numbers of a quaternion or axis, or 9 of a matrix."
+        )
+    with (
+        open_data(table) as document,
+        open_particles(reference, Input(reference_source, reference_columns)) as known,
+    ):
+        reading, labels = columns_only(document, columns)
+        values, poses = _paired_sample(Particles(reading, Input()), labels, known, by_order)
+        document.notices.issue()
+
+    found = _merged(_fitting(values, poses), labels)
+    rivals = [c for c in found if c.median_degrees <= 1.5 * found[0].median_degrees + 0.1]
+    if len(rivals) > 1:
+        notify(
+            f"The data cannot tell the first {len(rivals)} conventions apart. "
+            "More particles, in more varied orientations, would."
+        )
+    elif found and len(values) < 5:
+        notify("With so few particles, a convention may fit by chance.")
+    return found
+
+
+def _paired_sample(
+    unknown: Particles, labels: tuple[str, ...], known: Particles, by_order: bool
+) -> tuple[Floats, Floats]:
+    """Pair the first rows of each, and read on in the reference only if those do not meet."""
+    own: Poses = load(unknown, quaternions=False, raw=labels, most=_HEAD)
+    theirs = load(known, most=_HEAD)
+    try:
+        pairs = pair(own, theirs, by_order, subsets=True)
+        enough = len(pairs.a) >= 50 or theirs.complete
+    except DataError:
+        if theirs.complete:
+            raise
+        enough = False
+    if not enough:
+        theirs = load(known)
+        pairs = pair(own, theirs, by_order, subsets=True)
+    chosen = np.random.default_rng(0).permutation(len(pairs.a))[:_SAMPLE]
+    return own["raw"][pairs.a[chosen]], theirs["quaternion"][pairs.b[chosen]]
+
+
+def _specs(size: int) -> Iterator[str]:
+    """Yield the specs of so many values, the plainest wordings first."""
+    if size == 9:
+        yield from ("matrix", "matrix:frame")
+    if size == 4:
+        yield from (f"quaternion{a}{b}" for a in ("", ":xyzw") for b in ("", ":frame"))
+    for unit in ("", ":rad"):
+        if size == 4:
+            yield from (f"cosines{sense}{unit}" for sense in ("", ":cw"))
+        if size == 3:
+            for senses, wording in product(_SENSES, ("fixed", "moving", "frame")):
+                yield from (f"euler:{axes}:{wording}:{senses}{unit}" for axes in AXES["euler"])
+            yield from (
+                f"polar:{axes}:{senses}{unit}" for senses in _SENSES for axes in AXES["polar"]
+            )
+            yield from (
+                f"{kind}{sense}{unit}" for kind in ("rotvec", "lattman") for sense in ("", ":cw")
+            )
+
+
+def _fitting(values: Floats, poses: Floats) -> Iterator[tuple[Preset, list[int], float]]:
+    """Yield each convention and column order that fits, with its median misfit."""
+    size = values.shape[1]
+    orders = np.array(list(permutations(range(size))) if size < 9 else [range(9)])
+    presets = [preset for preset in all_presets() if len(preset.names) == size]
+    for preset in [*presets, *(resolve(Convention(spec)) for spec in _specs(size))]:
+        first = values[:_FIRST_LOOK, orders].swapaxes(0, 1)
+        rough = _misfits(preset.convention, first, poses[:_FIRST_LOOK])
+        for order in orders[np.sort(rough)[:, rough.shape[1] // 4] < 2 * FITS]:
+            median = float(np.median(_misfits(preset.convention, values[:, order], poses)))
+            if median < FITS:
+                yield preset, order.tolist(), median
+
+
+def _misfits(convention: Convention, values: Floats, poses: Floats) -> Floats:
+    """Return degrees from the poses; 180 for values that are no rotation in this convention."""
+    faulty = convention.faulty(values.reshape(-1, values.shape[-1])).reshape(values.shape[:-1])
+    q = convention.to_quaternion(np.where(faulty[..., None], np.nan, values))
+    chord = np.minimum(np.linalg.norm(q - poses, axis=-1), np.linalg.norm(q + poses, axis=-1))
+    return np.where(faulty, 180.0, np.degrees(4 * np.arcsin(chord / 2)))
+
+
+def _merged(
+    fitting: Iterator[tuple[Preset, list[int], float]], labels: tuple[str, ...]
+) -> list[Candidate]:
+    """Join the spellings that give the same rotation for any values, not only for this data."""
+    groups: list[tuple[Floats, list[tuple[Preset, list[int], float]]]] = []
+    for entry in fitting:
+        preset, order, _ = entry
+        probe = _probe(preset.convention, order)
+        for known, members in groups:
+            if known.shape == probe.shape and np.allclose(known, probe, atol=1e-9):
+                members.append(entry)
+                break
+        else:
+            groups.append((probe, [entry]))
+
+    candidates = []
+    for _, members in groups:
+        # Best known first: a program, the columns as they were given, the fewest words.
+        members.sort(key=lambda m: (not m[0].evidence, m[1] != sorted(m[1]), m[0].name.count(":")))
+        spellings = tuple((p.name, tuple(labels[n] for n in order)) for p, order, _ in members)
+        presets = tuple(dict.fromkeys(p.name for p, _, _ in members if p.evidence))
+        candidates.append(Candidate(*spellings[0], members[0][2], spellings, presets))
+    return sorted(candidates, key=lambda c: (round(c.median_degrees, 4), not c.presets))
+
+
+def _probe(convention: Convention, order: list[int]) -> Floats:
+    """Return the matrix that a spelling makes of fixed, unremarkable columns."""
+    if len(order) == 9:
+        columns = Convention("rotvec").to_matrix([20.0, 50.0, -70.0]).ravel()
+        return convention.to_matrix(columns[order])
+    values = np.array([0.31, -0.53, 0.71, 0.19])[order]
+    if len(order) == 4:
+        part = slice(3) if convention.form.kind == "cosines" else slice(4)
+        values[part] /= np.linalg.norm(values[part])
+    return convention.to_matrix(values)
