@@ -1,0 +1,1 @@
+"""Explanations of a convention, and the demo page."""
