@@ -13,7 +13,6 @@ from emrot.errors import DataError
 from emrot.formats import base, columns
 from emrot.formats.base import Document, Edit, Format, Rows, Table
 from emrot.formats.columns import Column, Columns, Computed, Ints, Text
-from emrot.formats.parallel import ordered_map
 from emrot.formats.source import LONGEST_LINE, MOST_COLUMNS, Source, decode
 
 CHUNK_BYTES = 4 << 20
@@ -25,13 +24,12 @@ Bytes = NDArray[np.uint8]
 class Spans(NamedTuple):
     """Where the rows of a piece are. What lies between rows (comments, blanks) is only copied."""
 
-    starts: Ints  # (rows, columns)
+    starts: Ints  # (rows, columns); a field may start among the blanks before it
     ends: Ints
     row_starts: Ints
     row_ends: Ints
     faults: dict[int, str]  # such a row has only empty fields
     used: int  # from here on is an unfinished row, which goes with the next piece
-    wrapped: int = 0  # rows that take more than one line
 
 
 @dataclass
@@ -49,6 +47,23 @@ class Piece:
         self.buffer = np.frombuffer(self.data, np.uint8)
 
 
+def skip_blanks(buffer: Bytes, edges: Ints, limits: Ints, step: int = 1) -> Ints:
+    """Move starts forward, or with a `step` of -1 ends back, over blanks as far as `limits`."""
+    edges, inside = edges.copy(), min(step, 0)
+    moving = np.flatnonzero((buffer[edges + inside] <= BLANK) & (edges != limits))
+    for _ in range(40):
+        if not len(moving):
+            break
+        edges[moving] += step
+        moving = moving[
+            (buffer[edges[moving] + inside] <= BLANK) & (edges[moving] != limits[moving])
+        ]
+    for row in moving:  # a rare long run
+        run = buffer[min(edges[row], limits[row]) : max(edges[row], limits[row])][::step]
+        edges[row] += step * np.append(run > BLANK, True).argmax()
+    return edges
+
+
 class TextTable(Table):
     """Rows between two offsets of a source. A format supplies `scan`."""
 
@@ -64,10 +79,7 @@ class TextTable(Table):
 
     @abstractmethod
     def scan(self, piece: Piece) -> Spans:
-        """Find the fields. This may be given a piece that starts inside a row: never raise."""
-
-    def inspect(self, piece: Piece, spans: Spans) -> None:
-        """Give notice of anything doubtful in a scan that stands."""
+        """Find the rows and their fields. A bad row is recorded, not raised."""
 
     def clean(self, data: bytes) -> bytes:
         """Return bytes as they are to be scanned and written."""
@@ -115,18 +127,18 @@ class TextTable(Table):
         return f"{self.source.name}, line {line + piece.data.count(NEWLINE, 0, position)}"
 
     def _chunks(self, growth: int) -> Iterator[Rows]:
-        rest: Piece | None = None
-        pieces = self.source.pieces(self.start, self.stop, max(self._piece_size // growth, 1))
-        for piece, spans in ordered_map(self._scan_raw, pieces):
-            self.source.report_progress(piece.offset)
-            if rest:  # the piece began inside a row, so its scan was void
-                data = rest.data + piece.data
-                piece = Piece(data, rest.offset, piece.final, rest.lines_before, piece.added)
-                spans = self.scan(piece)
+        rest = Piece(b"", self.start, False)  # of a row that the last piece left unfinished
+        size = max(self._piece_size // growth, 1)
+        for offset, data in self.source.pieces(self.start, self.stop, size):
+            self.source.report_progress(offset)
+            final, data = offset + len(data) == self.stop, self.clean(data)
+            end = b"" if data.endswith(b"\n") else self.newline
+            offset, lines = (rest.offset, rest.lines_before) if rest.data else (offset, 0)
+            piece = Piece(rest.data + data + end, offset, final, lines, added=len(end))
             if (position := piece.data.find(0)) >= 0:
                 raise DataError(f"{self.where(piece, position)}: binary data among the text.")
-            rest = self._unfinished(piece, spans.used) if spans.used < len(piece.data) else None
-            self.inspect(piece, spans)
+            spans = self.scan(piece)
+            rest = self._unfinished(piece, spans.used)
             yield TextRows(self, piece, spans)
 
     @property
@@ -134,14 +146,9 @@ class TextTable(Table):
         sample = self.source.read(self.start, 1 << 16)
         return min(CHUNK_BYTES, base.CHUNK_ROWS * len(sample) // (sample.count(NEWLINE) + 1))
 
-    def _scan_raw(self, raw: tuple[int, bytes]) -> tuple[Piece, Spans]:
-        offset, data = raw
-        final, data = offset + len(data) == self.stop, self.clean(data)
-        end = b"" if data.endswith(b"\n") else self.newline
-        piece = Piece(data + end, offset, final, added=len(end))
-        return piece, self.scan(piece)
-
     def _unfinished(self, piece: Piece, used: int) -> Piece:
+        if used == len(piece.data):
+            return Piece(b"", piece.offset, False)
         if piece.final or len(piece.data) - used > LONGEST_LINE:
             raise DataError(f"{self.where(piece, used)}: a quoted text begins and never ends.")
         lines = piece.lines_before + piece.data.count(NEWLINE, 0, used)
@@ -158,9 +165,17 @@ class TextRows(Rows):
         """Return where a column's values start and end."""
         if label not in self._contents:
             position = self.table.positions[label]
-            starts, ends = self.spans.starts[:, position], self.spans.ends[:, position]
-            self._contents[label] = self.table.content(self.piece, starts.copy(), ends.copy())
+            starts, ends = (
+                self.spans.starts[:, position].copy(),
+                self.spans.ends[:, position].copy(),
+            )
+            self._contents[label] = self.table.content(self.piece, starts, ends)
         return self._contents[label]
+
+    def field_starts(self, position: int) -> Ints:
+        """Return where a column's fields start, with their quotes but without blanks."""
+        starts, ends = self.spans.starts[:, position], self.spans.ends[:, position]
+        return skip_blanks(self.piece.buffer, starts, ends)
 
     def _column(self, label: str) -> Text:
         text = columns.slices(self.piece.data, *self.content(label))
@@ -186,9 +201,9 @@ def _splice(rows: TextRows, edit: Edit, values: Columns) -> memoryview:
     # Each change replaces the bytes between two cuts with some cells, or with none.
     changes: list[tuple[Ints, Ints, list[str]]] = []
     for position, label in enumerate(table.labels):
-        starts, ends = spans.starts[:, position], spans.ends[:, position]
+        ends = spans.ends[:, position]
         if label in edit.removed and position < table.positions[first_kept]:
-            changes.append((starts, spans.starts[:, position + 1], []))
+            changes.append((rows.field_starts(position), rows.field_starts(position + 1), []))
         elif label in edit.removed:
             changes.append((spans.ends[:, position - 1], ends, []))
         elif new_labels[label] in values:

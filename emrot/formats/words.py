@@ -22,7 +22,7 @@ class Lines:
 
     @classmethod
     def of(cls, starts: Ints, ends: Ints, line_ends: Ints) -> "Lines":
-        after = np.searchsorted(starts, line_ends)
+        after = np.searchsorted(ends, line_ends)
         first = np.concatenate([[0], after])[:-1]
         line_starts = np.concatenate([[0], line_ends])[:-1]
         return cls(starts, ends, line_starts, line_ends, first, after - first)
@@ -52,15 +52,27 @@ class Lines:
 
 def find_words(buffer: Bytes) -> tuple[Ints, Ints]:
     """Return where words start and end, in bytes that end with a blank."""
-    inside = np.empty(len(buffer) + 1, bool)
-    inside[0] = False
-    np.greater(buffer, BLANK, out=inside[1:])
-    edges = np.flatnonzero(inside[1:] != inside[:-1])
-    return edges[0::2], edges[1::2]
+    edges = np.flatnonzero(np.diff(buffer > BLANK, prepend=False))
+    return edges[0::2].copy(), edges[1::2].copy()
+
+
+def find_padded_words(buffer: Bytes) -> tuple[Ints, Ints]:
+    """Like `find_words`, but a word starts where the last one ended. This takes half the time."""
+    inside, is_cut = buffer > BLANK, np.empty(len(buffer), bool)
+    np.greater(inside[:-1], inside[1:], out=is_cut[1:])
+    is_cut[0] = True
+    cuts = np.flatnonzero(is_cut)
+    return cuts[:-1], cuts[1:]
 
 
 def find_line_ends(buffer: Bytes) -> Ints:
-    return np.flatnonzero(buffer == NEWLINE) + 1
+    # Line ends are rare, so look for them eight bytes at a time.
+    marks = np.zeros(-(-len(buffer) // 8) * 8, bool)
+    np.equal(buffer, NEWLINE, out=marks[: len(buffer)])
+    groups = np.flatnonzero(marks.view(np.uint64) != 0)
+    within = np.flatnonzero(marks.view(np.uint64)[groups].view(bool))
+    ends: Ints = 8 * groups[within >> 3] + (within & 7) + 1
+    return ends
 
 
 def among(characters: Bytes, choices: bytes) -> Mask:

@@ -115,9 +115,27 @@ def cs(path, count):
 
 
 def cif(path, count):
-    items = """group_PDB id type_symbol label_atom_id label_alt_id label_comp_id label_asym_id
-        label_entity_id label_seq_id pdbx_PDB_ins_code Cartn_x Cartn_y Cartn_z occupancy
-        B_iso_or_equiv pdbx_formal_charge auth_seq_id auth_asym_id pdbx_PDB_model_num""".split()
+    items = [
+        "group_PDB",
+        "id",
+        "type_symbol",
+        "label_atom_id",
+        "label_alt_id",
+        "label_comp_id",
+        "label_asym_id",
+        "label_entity_id",
+        "label_seq_id",
+        "pdbx_PDB_ins_code",
+        "Cartn_x",
+        "Cartn_y",
+        "Cartn_z",
+        "occupancy",
+        "B_iso_or_equiv",
+        "pdbx_formal_charge",
+        "auth_seq_id",
+        "auth_asym_id",
+        "pdbx_PDB_model_num",
+    ]
     positions = np.random.default_rng(0).uniform(0, 400, (count, 3)).tolist()
     with path.open("w") as file:
         file.write("data_big\nloop_\n" + "".join(f"_atom_site.{item}\n" for item in items))

@@ -4,6 +4,7 @@ Needs the extra "bench", Linux, and about 12 GB of disk. relion_star_handler is 
 """
 
 import argparse
+import compileall
 import os
 import re
 import shlex
@@ -127,6 +128,7 @@ def main():
     parser.add_argument("--only", default="", help="a pattern for the jobs and peers to run")
     parser.add_argument("--folder", type=Path, help="keep the input files here between runs")
     arguments = parser.parse_args()
+    compileall.compile_dir(HERE.parents[1] / "emrot", quiet=1)  # as installing it would
     print("| Job | emrot | Peer | Its time and memory | Ratio of times |\n|---|---|---|---|---|")
     with tempfile.TemporaryDirectory() as scratch:
         folder = (arguments.folder or Path(scratch)).resolve() / str(arguments.rows)

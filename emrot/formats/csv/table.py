@@ -11,8 +11,8 @@ from emrot.formats.columns import Column, Computed, Ints, Mask, Text
 from emrot.formats.csv.sniff import COMMA_NUMBER, Layout
 from emrot.formats.csv.writer import FORMULA, cells
 from emrot.formats.source import Source
-from emrot.formats.text import BLANK, NEWLINE, Piece, Spans
-from emrot.formats.words import Lines, WordTable, among
+from emrot.formats.text import BLANK, Piece, Spans, skip_blanks
+from emrot.formats.words import Lines, WordTable, among, find_line_ends
 
 _QUOTE, _RETURN = ord('"'), ord("\r")
 
@@ -28,14 +28,18 @@ class CsvTable(WordTable):
     def scan(self, piece: Piece) -> Spans:
         if self.separator == " ":
             return super().scan(piece)
-        buffer, used = piece.buffer, len(piece.data)
-        ends = np.flatnonzero((buffer == ord(self.separator)) | (buffer == NEWLINE))
+        buffer, line_ends = piece.buffer, find_line_ends(piece.buffer)
+        is_end = buffer == ord(self.separator)
+        is_end[line_ends - 1] = True
+        ends = np.flatnonzero(is_end)
         if b'"' in piece.data:
-            ends = ends[np.searchsorted(self._quotes(piece), ends) % 2 == 0]
-        last = np.flatnonzero(buffer[ends] == NEWLINE)
-        ends = ends[: last[-1] + 1 if len(last) else 0]
-        used = int(ends[-1]) + 1 if len(ends) else 0
-        line_ends, starts = ends[last] + 1, np.concatenate([[0], ends + 1])[:-1]
+            quotes = self._quotes(piece)
+            ends = ends[np.searchsorted(quotes, ends) % 2 == 0]
+            line_ends = line_ends[np.searchsorted(quotes, line_ends - 1) % 2 == 0]
+        used, last = int(line_ends.max(initial=0)), np.searchsorted(ends, line_ends - 1)
+        ends = ends[: last.max(initial=-1) + 1]
+        starts = np.zeros_like(ends)
+        np.add(ends[:-1], 1, out=starts[1:])
         if b"\r" in piece.data:
             ends[last] -= (buffer[ends[last] - 1] == _RETURN) & (ends[last] > starts[last])
         first = np.concatenate([[0], last + 1])[:-1]
@@ -44,11 +48,8 @@ class CsvTable(WordTable):
 
     def content(self, piece: Piece, starts: Ints, ends: Ints) -> tuple[Ints, Ints]:
         buffer = piece.buffer
-        for edge, inside, step in ((starts, 0, 1), (ends, -1, -1)):
-            rows = np.flatnonzero(buffer[edge + inside] <= BLANK)
-            while len(rows := rows[starts[rows] < ends[rows]]):
-                edge[rows] += step
-                rows = rows[buffer[edge[rows] + inside] <= BLANK]
+        starts = skip_blanks(buffer, starts, ends)
+        ends = skip_blanks(buffer, ends, starts, step=-1)
         quoted = (buffer[starts] == _QUOTE) & (buffer[ends - 1] == _QUOTE) & (ends - starts > 1)
         return starts + quoted, ends - quoted
 

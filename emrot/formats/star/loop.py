@@ -11,8 +11,8 @@ from emrot.formats.base import Edit
 from emrot.formats.columns import Column, Computed, Ints, Text
 from emrot.formats.source import Source
 from emrot.formats.star.writer import quoted
-from emrot.formats.text import NEWLINE, Piece, Spans, TextTable
-from emrot.formats.words import Lines, among, find_line_ends, find_words
+from emrot.formats.text import NEWLINE, Piece, Spans, TextTable, skip_blanks
+from emrot.formats.words import Lines, among, find_line_ends, find_padded_words, find_words
 
 # A quote ends only before a blank, so 5'UTR.mrc and 'it's' are single values.
 QUOTED = re.compile(rb"""'[^\n]*?'(?![^\0- ])|"[^\n]*?"(?![^\0- ])""")
@@ -40,10 +40,11 @@ class Loop(TextTable):
         return clean(self.source, data)
 
     def scan(self, piece: Piece) -> Spans:
-        starts, ends = find_words(piece.buffer)
         line_ends, used = find_line_ends(piece.buffer), len(piece.data)
         if any(mark in piece.data for mark in b"'\"#;"):
-            starts, ends, line_ends, used = _apply_syntax(piece, starts, ends, line_ends)
+            starts, ends, line_ends, used = _apply_syntax(piece, line_ends)
+        else:
+            starts, ends = find_padded_words(piece.buffer)
         lines, width = Lines.of(starts, ends, line_ends), len(self.labels)
         filled = np.flatnonzero(lines.counts)
         if (lines.counts[filled] == width).all():
@@ -54,19 +55,16 @@ class Loop(TextTable):
                 first, last = (np.r_[part, unfinished : len(filled)] for part in (first, last))
             else:
                 used = int(lines.line_starts[filled[unfinished]])
-        spans = lines.spans(filled[first], width, used, filled[last])
-        return spans._replace(wrapped=int((first != last).sum()))
-
-    def inspect(self, piece: Piece, spans: Spans) -> None:
-        # Short rows that happen to add up would pass for one wrapped row, so say what was seen.
-        if spans.wrapped and b"\n;" not in piece.data:
+        if (first != last).any() and b"\n;" not in piece.data:
+            # Short rows that happen to add up would pass for one, so say what was seen.
             self.source.notices.add(
-                f"{self.source.name} has rows that wrap over lines ({{rows}}). If those are "
-                "short rows instead, mend them: RELION reads one row from each line.",
-                spans.wrapped,
+                f"{self.source.name} has rows that wrap over lines. If those are short rows "
+                "instead, mend them: RELION reads one row from each line."
             )
+        return lines.spans(filled[first], width, used, filled[last])
 
     def content(self, piece: Piece, starts: Ints, ends: Ints) -> tuple[Ints, Ints]:
+        starts = skip_blanks(piece.buffer, starts, ends)
         first, last = piece.buffer[starts], piece.buffer[ends - 1]
         marked = np.flatnonzero((first == last) & (ends - starts > 1) & among(first, b"'\";"))
         is_text = (first[marked] == ord(";")) & (piece.buffer[ends[marked] - 2] == NEWLINE)
@@ -107,11 +105,10 @@ class Loop(TextTable):
         return b"".join([*parts, text[position:]])
 
 
-def _apply_syntax(
-    piece: Piece, starts: Ints, ends: Ints, line_ends: Ints
-) -> tuple[Ints, Ints, Ints, int]:
+def _apply_syntax(piece: Piece, line_ends: Ints) -> tuple[Ints, Ints, Ints, int]:
     """Drop comments, and join the words of quoted values and of ``;`` text fields."""
     data, buffer, used = piece.data, piece.buffer, len(piece.data)
+    starts, ends = find_words(buffer)
     marked = np.flatnonzero(among(buffer[starts], b"'\"#;"))
     first, last = buffer[starts[marked]], buffer[ends[marked] - 1]
     closed = (first == last) & (ends[marked] - starts[marked] > 1) & among(first, b"'\"")
@@ -120,7 +117,7 @@ def _apply_syntax(
     marked = marked[~closed & ~inline]
 
     covered: list[tuple[int, int]] = []  # words and line ends in these spans do not count
-    ends, position = ends.copy(), 0
+    position = 0
     for word, start in zip(marked.tolist(), starts[marked].tolist(), strict=True):
         if start < position:
             continue

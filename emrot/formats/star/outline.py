@@ -3,19 +3,20 @@
 import io
 import re
 from collections.abc import Iterator
+from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
 
 from emrot.formats.base import Table
+from emrot.formats.parallel import ordered_map
 from emrot.formats.source import LONGEST_LINE, MOST_COLUMNS, Source, decode
 from emrot.formats.star.loop import QUOTED, Loop, clean
 from emrot.formats.star.pairs import Pair, Pairs
-from emrot.formats.text import BLANK, Bytes
+from emrot.formats.text import CHUNK_BYTES, skip_blanks
 from emrot.formats.words import among, find_line_ends
 
 _WORD = re.compile(rb"#[^\n]*|" + QUOTED.pattern + rb"|[^\0- ]+")
-_SKIM_BYTES = 1 << 20
 
 
 class _Word(NamedTuple):
@@ -78,29 +79,27 @@ def _loop_end(source: Source, start: int, width: int) -> int:
     in_text = False
     # Most loops are short, so look nearby before reading in bulk.
     near = min(source.line_end(start + 8192), source.size)
-    for begin, stop in ((start, near), (near, source.size)):
-        for offset, data in source.pieces(begin, stop, _SKIM_BYTES):
-            for line_start, line_end in _suspects(np.frombuffer(data, np.uint8)):
-                if data[line_start] == ord(";"):
-                    in_text = not in_text
-                elif not in_text and _ends_loop(data[line_start:line_end], width):
-                    return offset + line_start
+    nearby = map(_suspects, source.pieces(start, near, CHUNK_BYTES))
+    beyond = ordered_map(_suspects, source.pieces(near, source.size, CHUNK_BYTES))
+    for offset, line in chain.from_iterable(chain(nearby, beyond)):
+        if line[:1] == b";":
+            in_text = not in_text
+        elif not in_text and _ends_loop(line, width):
+            return offset
     return source.size
 
 
-def _suspects(buffer: Bytes) -> Iterator[tuple[int, int]]:
-    """Yield the lines whose first word begins like ``;``, ``_label``, ``data_`` or ``loop_``."""
+def _suspects(piece: tuple[int, bytes]) -> list[tuple[int, bytes]]:
+    """Return the lines whose first word begins like ``;``, ``_label``, ``data_`` or ``loop_``."""
+    offset, data = piece
+    buffer = np.frombuffer(data, np.uint8)
     ends = np.append(find_line_ends(buffer[:-1]), len(buffer))
     starts = np.concatenate([[0], ends[:-1]])
-    first, blank = starts.copy(), np.arange(len(starts))
-    for _ in range(40):  # the rare line with a deeper indent stays a suspect
-        blank = blank[(buffer[first[blank]] <= BLANK) & (first[blank] + 1 < ends[blank])]
-        if not len(blank):
-            break
-        first[blank] += 1
+    first = skip_blanks(buffer, starts, ends - 1)
     letter, fifth = buffer[first], buffer[np.minimum(first + 4, len(buffer) - 1)]
-    suspect = among(letter, b"_; \t") | (among(letter, b"dDlL") & (fifth == ord("_")))
-    return zip(starts[suspect].tolist(), ends[suspect].tolist(), strict=True)
+    suspect = among(letter, b"_;") | (among(letter, b"dDlL") & (fifth == ord("_")))
+    lines = zip(starts[suspect].tolist(), ends[suspect].tolist(), strict=True)
+    return [(offset + start, data[start:end]) for start, end in lines]
 
 
 def _ends_loop(line: bytes, width: int) -> bool:
