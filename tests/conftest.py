@@ -33,3 +33,9 @@ def cli(capfd, monkeypatch, tmp_path):
         return result
 
     return call
+
+
+@pytest.fixture(scope="module")
+def scratch(tmp_path_factory):
+    """A folder that the examples of a hypothesis test share."""
+    return tmp_path_factory.mktemp("scratch")

@@ -1,9 +1,11 @@
 """Oracles and outside programs that the tests share. Nothing here calls emrot."""
 
 import os
+import re
 import shutil
 import subprocess
 from pathlib import Path
+from unittest import mock
 
 import mrcfile
 import numpy as np
@@ -32,7 +34,7 @@ def real_file(name):
 
 def vectors(name):
     path = ROOT / "tests" / "vectors" / f"{name}.csv"
-    return pd.read_csv(path, skiprows=1, float_precision="round_trip")
+    return pd.read_csv(path, skiprows=1, engine="python")
 
 
 def turn(axis, degrees):
@@ -141,3 +143,37 @@ def write_star(tables, path):
 def read_star(path):
     """Read with starfile, which is independent of emrot's scanner."""
     return starfile.read(path, always_dict=True)
+
+
+def rows_seen_by_relion(folder, path):
+    """Copy a file with the real relion_star_handler, and count the particles in its copy.
+
+    RELION 3.1 opens a file from which it can get no optics, but then copies nothing.
+    """
+    idle = ["--remove_column", "rlnCtfValidationScore"]
+    run_relion("relion_star_handler", "--i", path, "--o", "copy.star", *idle, cwd=folder)
+    blocks = read_star(folder / "copy.star")
+    return len(blocks.popitem()[1]) if blocks else 0
+
+
+def assert_only_angles_differ(old, new, labels, also=()):
+    """Compare the text of two STAR files, blank for blank."""
+    for old_line, new_line in zip(old.split("\n"), new.split("\n"), strict=True):
+        if old_line != new_line:
+            assert re.split(r"\S+", old_line) == re.split(r"\S+", new_line)
+            cells = zip(labels, old_line.split(), new_line.split(), strict=True)
+            assert {label for label, a, b in cells if a != b} <= {*RELION_ANGLES, *also}
+
+
+def evaluate(formulas, known, unit=np.pi / 180):
+    """Run ``name = expression`` lines, with angles in multiples of `unit` radians."""
+    scope = {"sqrt": np.sqrt, "hypot": np.hypot, **known}
+    scope |= {"sin": lambda x: np.sin(x * unit), "cos": lambda x: np.cos(x * unit)}
+    scope |= {"atan2": lambda y, x: np.arctan2(y, x) / unit, "acos": lambda x: np.arccos(x) / unit}
+    exec("\n".join(formulas), scope)
+    return scope
+
+
+def chunks_of(size):
+    """Read files in pieces of about `size` bytes, so that any construct falls on an edge."""
+    return mock.patch("emrot.formats.text.CHUNK_BYTES", size)

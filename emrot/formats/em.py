@@ -21,6 +21,7 @@ _LABELS = (  # as cryoCAT names them
 _HEADER = 512
 _TYPES = {5: "f4", 9: "f8"}
 _PC = 6  # the machine code of little-endian files
+_NEW_HEADER = struct.pack("<4B3i", _PC, 0, 0, 5, len(_LABELS), 0, 1).ljust(_HEADER, b"\0")
 
 
 def _byte_order(head: bytes) -> str:
@@ -51,21 +52,18 @@ def _open(source: Source) -> Document:
         edit = edits[table]
         if edit.added or edit.removed:
             raise DataError(f"{source.name}: a motive list has 20 columns. Convert it to CSV.")
-        _write_records(stream, edit.outgoing(table, source.notices), head, kind)
+        _write(stream, edit.outgoing(table, source.notices), head, kind)
 
     return Document(source.name, EM, [table], source.notices, rewrite)
 
 
-def _write(stream: BinaryIO, table: Outgoing) -> None:
-    head = struct.pack("<4B3i", _PC, 0, 0, 5, len(_LABELS), 0, 1).ljust(_HEADER, b"\0")
-    _write_records(stream, table, head, "<f4")
-
-
-def _write_records(stream: BinaryIO, table: Outgoing, head: bytes, kind: str) -> None:
+def _write(stream: BinaryIO, table: Outgoing, head: bytes = _NEW_HEADER, kind: str = "") -> None:
     def encode(chunk: Columns) -> Records:
         exact = np.stack([columns.as_numbers(chunk[label]) for label in _LABELS], axis=1)
+        # Single precision is the rule, but a table that is all doubles came from such a file.
+        doubles = all(getattr(column, "dtype", None) == np.float64 for column in chunk.values())
         with np.errstate(over="ignore"):
-            stored = exact.astype(kind)
+            stored = exact.astype(kind or ("<f8" if doubles else "<f4"))
         for row, column in np.argwhere((np.abs(exact) > 2**24) & (stored != exact))[:1]:
             raise DataError(
                 f"{table.path}, column {_LABELS[column]}: {exact[row, column]:.17g} is too large "
@@ -73,8 +71,12 @@ def _write_records(stream: BinaryIO, table: Outgoing, head: bytes, kind: str) ->
             )
         return stored.ravel()
 
-    with gathered(table.feed(encode)) as (count, _, chunks):
-        stream.write(head[:8] + struct.pack(f"{kind[0]}i", count // len(_LABELS)) + head[12:])
+    with gathered(table.feed(encode)) as (count, dtypes, chunks):
+        code = next(
+            (c for c, name in _TYPES.items() if dtypes and dtypes[0].str[1:] == name), head[3]
+        )
+        rows = struct.pack(f"{_byte_order(head)}i", count // len(_LABELS))
+        stream.write(head[:3] + bytes([code]) + head[4:8] + rows + head[12:])
         stream.writelines(records.tobytes() for records in chunks)
 
 

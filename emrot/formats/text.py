@@ -32,6 +32,10 @@ class Spans(NamedTuple):
     used: int  # from here on is an unfinished row, which goes with the next piece
 
 
+class Unreadable(Exception):
+    """A scan cannot go on: the position in the piece, and the cause."""
+
+
 @dataclass
 class Piece:
     """Whole lines of a file, and what it takes to number them."""
@@ -135,10 +139,14 @@ class TextTable(Table):
             end = b"" if data.endswith(b"\n") else self.newline
             offset, lines = (rest.offset, rest.lines_before) if rest.data else (offset, 0)
             piece = Piece(rest.data + data + end, offset, final, lines, added=len(end))
-            if (position := piece.data.find(0)) >= 0:
-                raise DataError(f"{self.where(piece, position)}: binary data among the text.")
-            spans = self.scan(piece)
-            rest = self._unfinished(piece, spans.used)
+            try:
+                if (position := piece.data.find(0)) >= 0:
+                    raise Unreadable(position, "binary data among the text")
+                spans = self.scan(piece)
+                rest = _unfinished(piece, spans.used)
+            except Unreadable as fault:
+                position, cause = fault.args
+                raise DataError(f"{self.where(piece, position)}: {cause}.") from None
             yield TextRows(self, piece, spans)
 
     @property
@@ -146,13 +154,14 @@ class TextTable(Table):
         sample = self.source.read(self.start, 1 << 16)
         return min(CHUNK_BYTES, base.CHUNK_ROWS * len(sample) // (sample.count(NEWLINE) + 1))
 
-    def _unfinished(self, piece: Piece, used: int) -> Piece:
-        if used == len(piece.data):
-            return Piece(b"", piece.offset, False)
-        if piece.final or len(piece.data) - used > LONGEST_LINE:
-            raise DataError(f"{self.where(piece, used)}: a quoted text begins and never ends.")
-        lines = piece.lines_before + piece.data.count(NEWLINE, 0, used)
-        return Piece(piece.data[used:], piece.offset, False, lines)
+
+def _unfinished(piece: Piece, used: int) -> Piece:
+    """Return what is left of a piece after its last whole row."""
+    rest = piece.data[used:]
+    if rest and (piece.final or len(rest) > LONGEST_LINE):
+        raise Unreadable(used, "a quoted text begins and never ends")
+    lines = piece.lines_before + piece.data.count(NEWLINE, 0, used) if rest else 0
+    return Piece(rest, piece.offset, False, lines)
 
 
 class TextRows(Rows):

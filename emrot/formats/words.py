@@ -6,7 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from emrot.formats.columns import Ints, Mask
-from emrot.formats.text import BLANK, NEWLINE, Bytes, Piece, Spans, TextTable
+from emrot.formats.source import LONGEST_LINE
+from emrot.formats.text import BLANK, NEWLINE, Bytes, Piece, Spans, TextTable, Unreadable
 
 
 @dataclass
@@ -37,6 +38,12 @@ class Lines:
             return Spans(
                 self.starts.reshape(-1, width), self.ends.reshape(-1, width), *bounds, {}, used
             )
+        if width * len(rows) > 2 * LONGEST_LINE:  # more fields than a piece of sound rows can hold
+            row = good.argmin()
+            cause = (
+                f"the row has {counts[row]} of its {width} values, and most others are short too"
+            )
+            raise Unreadable(int(bounds[0][row]), cause)
         starts = np.repeat(bounds[0][:, None], width, axis=1)
         ends = starts.copy()
         fields = self.first[rows[good], None] + np.arange(width)

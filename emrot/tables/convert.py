@@ -6,7 +6,7 @@ from emrot.crystal import CellLike, CrystalChange, crystal_change
 from emrot.errors import UsageError
 from emrot.formats.base import Document
 from emrot.formats.output import PathLike, check_output
-from emrot.formats.registry import format_for
+from emrot.formats.registry import FORMATS, format_for
 from emrot.formats.source import suffix_of
 from emrot.presets import ConventionLike, Preset, all_presets, resolve
 from emrot.tables.destination import Destination
@@ -130,8 +130,10 @@ def convert_document(
     found = find_particles(document, options, need_angles=False)
     reading = found[0].reading
     target = target or _implied_target(reading, output, changes)
-    destination = Destination.choose(document, output, overwrite, target, decimals)
-    if target and _is_export(reading, target, destination, changes):
+    # DataFrames have no format to keep, other than their program's.
+    hint = target or (None if document.format else reading.program)
+    destination = Destination.choose(document, output, overwrite, hint, decimals)
+    if target and _is_export(found[0], target, destination, changes):
         if changes.keep or changes.out_columns or changes.crystal:
             raise UsageError(
                 f"An export to {target.title} has its own columns, so --keep, --out-columns and "
@@ -140,6 +142,8 @@ def convert_document(
         return Export(only(found), target, destination).run()
     if reading.preset is None and (target or document.format):
         raise no_angles(reading, None if options.source is None else resolve(options.source))
+    if options.angpix is not None or options.fill:
+        document.notices.add("A rewrite changes only angles, so --angpix and --fill are not used.")
     if target is None and not changes.crystal:
         return _copy(found, destination)
     return _rewrite(found, target or found[0].preset, destination, changes)
@@ -189,19 +193,21 @@ def _copy(found: list[Particles], destination: Destination) -> Report:
 def _implied_target(reading: Reading, output: PathLike, changes: Changes) -> Preset | None:
     """Return the program that the output's extension names, or None to keep the convention."""
     suffix, document = suffix_of(output), reading.document
+    if document.format is None and reading.program is None and reading.preset is None:
+        return None
     for preset in all_presets():
         for key, dialect in preset.tables.items():
             if suffix in dialect.extensions:
                 same = key == reading.dialect_format and (
                     key != "star" or preset is reading.program
                 )
-                return None if same and not document.format else preset
+                return None if same and not document.format and _is_whole(reading, key) else preset
     if suffix == ".star" and reading.dialect_format not in ("", "star"):
         document.notices.add("Taking .star to mean RELION's. Give --to for another program's.")
         return resolve(_STAR_PROGRAM)
-    container = format_for(output)
     if document.format is None:
-        return None if container else reading.program
+        return None
+    container = format_for(output)
     is_new = container is not document.format or {suffix, suffix_of(document.name)} == {
         ".csv",
         ".tsv",
@@ -211,9 +217,16 @@ def _implied_target(reading: Reading, output: PathLike, changes: Changes) -> Pre
     raise UsageError(f"Give --to: the name {output} does not say which convention to write.")
 
 
+def _is_whole(reading: Reading, format_name: str) -> bool:
+    """Tell whether a table has just the columns of a format that goes by position."""
+    layout, labels = FORMATS[format_name].layout, list(reading.table.labels)
+    return layout is None or list(layout(labels)) == labels
+
+
 def _is_export(
-    reading: Reading, target: Preset, destination: Destination, changes: Changes
+    particles: Particles, target: Preset, destination: Destination, changes: Changes
 ) -> bool:
+    reading = particles.reading
     kind, own = destination.format, reading.document.format
     dialect = target.tables.get(kind.name)
     if dialect is None or changes.angles_only:
@@ -224,6 +237,9 @@ def _is_export(
                 f"For just the angles in {target.name}, write .csv or .star."
             )
         return False
+    given_size = "pixel_size" in particles.fields.given
+    if dialect.optics and given_size and own is not kind and not particles.fields.optics:
+        return True  # a bare table becomes a whole file, with an optics block
     if reading.program is None:
         # Its columns have no common meaning, so keep them wherever the target allows that.
         return kind.name != "star" or bool(dialect.columns)
@@ -232,5 +248,4 @@ def _is_export(
     if kind.name == "star" or kind is own:
         return False
     # The same dialect in another container: only DataFrames have the types that it needs.
-    labels = list(reading.table.labels)
-    return own is not None or (kind.layout is not None and list(kind.layout(labels)) != labels)
+    return own is not None or not _is_whole(reading, kind.name)

@@ -102,12 +102,15 @@ class Destination:
             raise UsageError(f"The name of a block cannot hold a blank: {name!r}.")
         if not complete and document.format and self.format.name == "star":
             document.notices.add(
-                f"{self.path} has no optics block, as {document.name} has none. To keep one, "
-                "write the poses back into the original file with --into."
+                f"{self.path} has no optics block, as {document.name} has none. RELION needs one: "
+                "give --angpix, or write the poses back into the original file with --into."
             )
         if isinstance(table, FrameTable) and table.is_pairs:
             write_small(stream, name, table.block, preamble)
             return
+        layout = self.format.layout
+        if layout and list(layout(table.labels)) != list(edit.layout(table.labels)):
+            raise UsageError(f"A {self.format.title} file has other columns: give its program.")
         if self.format.write is None:
             raise cannot_write(self.format)
 

@@ -16,6 +16,7 @@ from emrot.presets import Mapping, Preset
 from emrot.presets.fields import COUNTS, TEXTS
 from emrot.tables.destination import Destination, cannot_write, other_blocks
 from emrot.tables.fields import PIXEL_SIZES
+from emrot.tables.labels import plain
 from emrot.tables.particles import Particles
 from emrot.tables.recognise import no_angles
 from emrot.tables.report import Report, finish
@@ -50,6 +51,11 @@ class Export:
         self._look_ahead()
         self.labels = self._lay_out()
         self.constants = self._fill_the_rest()
+        # RELION lets unknown columns be, so a table that is no other program's keeps all of its.
+        foreign = particles.reading.program and particles.reading.program.name != target.name
+        rest = [] if foreign or not self.dialect.optics else particles.table.labels
+        written = {plain(label) for label in (*self.labels, *self._carried())}
+        self.copied = [label for label in rest if plain(label) not in written]
 
     def run(self) -> Report:
         destination, dialect, table = self.destination, self.dialect, self.particles.table
@@ -59,10 +65,15 @@ class Export:
         def feed(encode: Callable[[Columns], Any]) -> Iterator[Any]:
             return table.map(lambda rows: encode(self._columns(rows)))
 
-        preamble = dialect.preamble if self.groups or not dialect.optics else ""
         path = str(destination.path)
         outgoing = Outgoing(
-            self.labels, feed, self.notices, dialect.block, path, preamble, dialect.style
+            [*self.labels, *self.copied],
+            feed,
+            self.notices,
+            dialect.block,
+            path,
+            dialect.preamble,
+            dialect.style,
         )
         with open_output(path, destination.overwrite) as stream:
             self._write_optics(stream)
@@ -120,13 +131,15 @@ class Export:
         fields, mapped, optics = self.fields, self.mapped, self.dialect.optics
         home = fields.homes.get("micrograph")
         one_stack = "index" in mapped and "stack" not in mapped
-        if optics and fields.has("pixel_size"):
+        if optics:
+            if not fields.has("pixel_size"):  # RELION reads nothing of a file without one
+                raise fields.no_pixel_size()
             self.optics_fields = [f for f in ("optics_group", *optics.fields) if f in mapped]
         asked = {
             "stack": one_stack and fields.has("stack"),
             "micrograph": "micrograph" in mapped and mapped["micrograph"].numbered,
             "id": "id" in mapped and "row" in self.dialect.defaults.values(),
-            "shift": self.dialect.omit_zero_shifts or bool(optics and not self.optics_fields),
+            "shift": self.dialect.omit_zero_shifts,
         }
         asked["micrograph"] &= not (home and home.mapping.numbered)
         questions = {question for question, needed in asked.items() if needed}
@@ -149,14 +162,9 @@ class Export:
         if self.dialect.omit_zero_shifts and not found.shifted:
             self.mapped = {f: m for f, m in mapped.items() if not f.startswith("shift_")}
         if optics:
-            self._plan_optics(sorted(found.optics), found.shifted)
+            self._number_groups(sorted(found.optics))
 
-    def _plan_optics(self, groups: list[tuple[float, ...]], shifted: bool) -> None:
-        if not self.optics_fields:
-            if shifted or self.fields.has("defocus_u"):
-                raise self.fields.no_pixel_size()
-            self.notices.add("With no pixel size there is no optics block. Give --angpix for one.")
-            return
+    def _number_groups(self, groups: list[tuple[float, ...]]) -> None:
         own = [int(group[0]) for group in groups] if "optics_group" in self.mapped else []
         usable = len(set(own)) == len(groups) and min(own, default=0) > 0
         self.groups = dict(zip(groups, own if usable else range(1, len(groups) + 1), strict=True))
@@ -169,7 +177,7 @@ class Export:
                 labels += [self.mapped[name].label, *self.mapped[name].also]
         labels += [
             *dialect.angles,
-            *([dialect.optics.key] if dialect.optics and self.groups else []),
+            *([dialect.optics.key] if dialect.optics else []),
         ]
         layout = self.destination.format.layout or list
         labels = list(layout(list(dict.fromkeys(labels))))
@@ -206,6 +214,7 @@ class Export:
         rows = particles.screen(chunk, self.strict)
         angles = particles.values_in(rows, self.target)
         result = precision.angles(self.target.convention, self.dialect.angles, angles)
+        result |= {label: rows.column(label) for label in self.copied}
         lengths = self._lengths(rows)
         for name, mapping in self.mapped.items():
             if name not in self.optics_fields:
@@ -220,7 +229,7 @@ class Export:
                 is_float = isinstance(value, float) or self._holds_floats(label)
                 values = np.full(len(rows), value)
                 result[label] = precision.number(values.astype(float)) if is_float else values
-        if self.dialect.optics and self.groups:
+        if self.dialect.optics:
             distinct, which = distinct_optics(particles, rows, self.optics_fields)
             result[self.dialect.optics.key] = np.array([self.groups[g] for g in distinct], int)[
                 which
@@ -310,13 +319,17 @@ class Export:
             )
         write_small(stream, optics.block, pd.DataFrame(block), self.dialect.preamble)
 
-    def _left_behind(self) -> list[str]:
-        particles, optics = self.particles, self.fields.optics
+    def _carried(self) -> set[str]:
+        """Return the input's labels whose values reach the output through a field."""
         names = [name for name in self.mapped if name not in self.by_row]
         names += [f"shift_{axis}" for axis in "xyz"] if self.folds else []
         homes = [home for name in names for home in self.fields.sources(name)]
-        carried = {*particles.reading.angles, *particles.turns}
-        carried |= {label for home in homes for label in (home.label, home.per)}
+        carried = {label for home in homes for label in (home.label, home.per)}
+        return {*carried, *self.particles.reading.angles, *self.particles.turns}
+
+    def _left_behind(self) -> list[str]:
+        particles, optics = self.particles, self.fields.optics
+        carried = {*self._carried(), *self.copied}
         tables = [particles.table, *([optics.table] if optics else [])]
         labels = dict.fromkeys(x for table in tables for x in table.labels if x not in carried)
         return [*labels, *other_blocks(particles.reading.document, tables)]

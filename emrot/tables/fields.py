@@ -53,8 +53,7 @@ class Fields:
             self._notices.add(f"--fill {name} is not used: the table has {self.homes[name].label}.")
         if angpix is not None:
             self.given["pixel_size"] = _checked("pixel_size", angpix, "--angpix")
-            if replaced := self.homes.pop("pixel_size", None):
-                self._notices.add(f"--angpix {angpix:g} takes the place of {replaced.label}.")
+        self._replaced = None if angpix is None else self.homes.pop("pixel_size", None)
 
     def has(self, name: str) -> bool:
         """Tell whether the field is known, directly or from others."""
@@ -215,6 +214,8 @@ class Fields:
         if not self.has(name):
             raise self.no_pixel_size()
         sizes = self._numbers(rows, name)
+        if self._replaced:
+            self._notices.add(f"--angpix takes the place of the table's {self._replaced.label}.")
         for row in np.flatnonzero(~((sizes > 0) & (sizes < np.inf)))[:1]:
             cause = f"the pixel size is {sizes[row]:g}; give it in Å with --angpix"
             raise rows.error(row, cause, self.homes[name].label)

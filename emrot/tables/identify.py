@@ -21,6 +21,8 @@ FITS = 15.0
 _HEAD, _SAMPLE, _FIRST_LOOK = 100_000, 500, 16
 _SENSES = ["".join(signs) for signs in product("+-", repeat=3)]
 
+_Fit = tuple[Preset, list[int], float]  # a convention, its order of the columns, the misfit
+
 
 @dataclass(frozen=True)
 class Candidate:
@@ -74,7 +76,7 @@ def identify_convention(
         values, poses = _paired_sample(Particles(reading, Input()), labels, known, by_order)
         document.notices.issue()
 
-    found = _merged(_fitting(values, poses), labels)
+    found = _merged(_fitting(values, poses), labels, known.preset)
     rivals = [c for c in found if c.median_degrees <= 1.5 * found[0].median_degrees + 0.1]
     if len(rivals) > 1:
         notify(
@@ -126,7 +128,7 @@ def _specs(size: int) -> Iterator[str]:
             )
 
 
-def _fitting(values: Floats, poses: Floats) -> Iterator[tuple[Preset, list[int], float]]:
+def _fitting(values: Floats, poses: Floats) -> Iterator[_Fit]:
     """Yield each convention and column order that fits, with its median misfit."""
     size = values.shape[1]
     orders = np.array(list(permutations(range(size))) if size < 9 else [range(9)])
@@ -148,11 +150,15 @@ def _misfits(convention: Convention, values: Floats, poses: Floats) -> Floats:
     return np.where(faulty, 180.0, np.degrees(4 * np.arcsin(chord / 2)))
 
 
-def _merged(
-    fitting: Iterator[tuple[Preset, list[int], float]], labels: tuple[str, ...]
-) -> list[Candidate]:
+def _merged(fitting: Iterator[_Fit], labels: tuple[str, ...], familiar: Preset) -> list[Candidate]:
     """Join the spellings that give the same rotation for any values, not only for this data."""
-    groups: list[tuple[Floats, list[tuple[Preset, list[int], float]]]] = []
+
+    def strangeness(fit: _Fit) -> tuple[object, ...]:
+        preset, order, _ = fit
+        program = (preset.name != familiar.name, not preset.tables)
+        return not preset.evidence, order != sorted(order), *program, preset.name.count(":")
+
+    groups: list[tuple[Floats, list[_Fit]]] = []
     for entry in fitting:
         preset, order, _ = entry
         probe = _probe(preset.convention, order)
@@ -165,8 +171,7 @@ def _merged(
 
     candidates = []
     for _, members in groups:
-        # Best known first: a program, the columns as they were given, the fewest words.
-        members.sort(key=lambda m: (not m[0].evidence, m[1] != sorted(m[1]), m[0].name.count(":")))
+        members.sort(key=strangeness)
         spellings = tuple((p.name, tuple(labels[n] for n in order)) for p, order, _ in members)
         presets = tuple(dict.fromkeys(p.name for p, _, _ in members if p.evidence))
         candidates.append(Candidate(*spellings[0], members[0][2], spellings, presets))

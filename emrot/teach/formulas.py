@@ -3,6 +3,7 @@
 Each formula is ``name = expression`` in Python's syntax, so that it can be checked, and pasted.
 """
 
+from dataclasses import replace
 from itertools import product
 from typing import NamedTuple
 
@@ -36,12 +37,8 @@ def as_euler(convention: Convention) -> tuple[Spec, list[str]] | None:
     """Return the Euler spec behind a convention, if there is one, and the names of its angles."""
     form = convention.form
     if form.kind == "lattman":
-        inverse = Spec.parse("euler:zxz:moving")
-        return LATTMAN_EULER if form.turn_sign > 0 else inverse, [
-            "theta1",
-            spec_names(convention)[1],
-            "theta3",
-        ]
+        euler = replace(LATTMAN_EULER, frame=form.turn_sign > 0, radians=form.radians)
+        return euler, ["theta1", spec_names(convention)[1], "theta3"]
     return (form, spec_names(convention)) if form.kind == "euler" else None
 
 

@@ -57,7 +57,7 @@ class Scene:
         sweep = np.clip(degrees, -720, 720) * np.linspace(0, 1, int(min(abs(degrees), 720) / 6) + 2)
         points = centre + axis_rotation(axis, sweep) @ start
         self.add(f"guide step{step}", [points[0], centre, points[-1]])
-        self.add(f"arc step{step}", points, name, arrow=abs(degrees) > 3)
+        self.add(f"arc step{step}", points, name, arrow=bool(abs(degrees) > 3))
 
     def as_json(self, seen_from: Floats | None = None) -> dict[str, Any]:
         turn = np.eye(3) if seen_from is None else seen_from

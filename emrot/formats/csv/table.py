@@ -9,7 +9,7 @@ from emrot.formats import columns
 from emrot.formats.base import Edit
 from emrot.formats.columns import Column, Computed, Ints, Mask, Text
 from emrot.formats.csv.sniff import COMMA_NUMBER, Layout
-from emrot.formats.csv.writer import FORMULA, cells
+from emrot.formats.csv.writer import FORMULA, quoted
 from emrot.formats.source import Source
 from emrot.formats.text import BLANK, Piece, Spans, skip_blanks
 from emrot.formats.words import Lines, WordTable, among, find_line_ends
@@ -65,7 +65,7 @@ class CsvTable(WordTable):
 
     def render(self, column: Column, replaces: str) -> Text:
         if not isinstance(column, Computed):
-            return cells(column, self.separator)[0]
+            return quoted(columns.as_text(column), self.separator)
         text = columns.as_text(column)
         if self.positions[replaces or self.labels[-1]] in self.layout.decimal_commas:
             return pc.replace_substring(text, ".", ",")
@@ -90,7 +90,7 @@ class CsvTable(WordTable):
         return b"".join([data[: spans[0][0]], *parts, data[spans[-1][1] :]])
 
     def _label(self, label: str) -> bytes:
-        return bytes(columns.bytes_of(cells(columns.texts([label]), self.separator)[0]))
+        return bytes(columns.bytes_of(quoted(columns.texts([label]), self.separator)))
 
     def _quotes(self, piece: Piece) -> Ints:
         """Return the quotes that open and close cells, in turn."""

@@ -20,7 +20,7 @@ def write_csv(stream: BinaryIO, table: Outgoing) -> None:
 
     def encode(chunk: Columns) -> memoryview:
         written, guarded = zip(
-            *(cells(chunk[name], separator) for name in table.labels), strict=True
+            *(_cells(chunk[name], separator) for name in table.labels), strict=True
         )
         table.notices.add(
             "Text that a spreadsheet would run as a formula has a ' in front, in {rows}.",
@@ -28,24 +28,28 @@ def write_csv(stream: BinaryIO, table: Outgoing) -> None:
         )
         return columns.join_rows(written, separator)
 
-    header, _ = cells(columns.texts(table.labels), separator)
+    header, _ = _cells(columns.texts(table.labels), separator)
     stream.write(separator.join(header.to_pylist()).encode() + b"\n")
     stream.writelines(table.feed(encode))
 
 
-def cells(column: Column, separator: str) -> tuple[Text, columns.Mask]:
+def _cells(column: Column, separator: str) -> tuple[Text, columns.Mask]:
     """Return a column as CSV cells, and which of them had to be kept from being formulas."""
     text, guarded = columns.as_text(column), np.zeros(len(column), bool)
     if columns.is_numeric(column):
         return text, guarded
-    data = bytes(columns.bytes_of(text))
     suspects = np.flatnonzero(columns.matches(text, f"^{FORMULA}"))
     guarded[suspects] = np.isnan(columns.as_numbers(columns.take(text, suspects)))
-    text = _wrapped(text, guarded, "'", "")
-    if any(mark in data for mark in b'" \t\r\n#' + separator.encode()):
-        special = columns.matches(text, rf'["\r\n{separator}]|^[\s#]|\s$')
-        text = _wrapped(pc.replace_substring(text, '"', '""'), special, '"', '"')
-    return text, guarded
+    return quoted(_wrapped(text, guarded, "'", ""), separator), guarded
+
+
+def quoted(text: Text, separator: str) -> Text:
+    """Put quotes around the cells that would not be read back without them."""
+    data = bytes(columns.bytes_of(text))
+    if not any(mark in data for mark in b'" \t\r\n#' + separator.encode()):
+        return text
+    special = columns.matches(text, rf'["\r\n{separator}]|^[\s#]|\s$')
+    return _wrapped(pc.replace_substring(text, '"', '""'), special, '"', '"')
 
 
 def _wrapped(text: Text, chosen: columns.Mask, before: str, after: str) -> Text:

@@ -1,0 +1,162 @@
+"""Whatever goes wrong, the old output stays whole; and what is past a limit is refused quickly."""
+
+import gzip
+import os
+import re
+import resource
+import signal
+import struct
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+from tests.support import EXAMPLES
+
+HEADER = b"data_\nloop_\n_rlnAngleRot\n_rlnAngleTilt\n_rlnAnglePsi\n"
+TABLE = HEADER + b"30 60 50\n" * 100_000
+# The command, stopped by a signal of its own once half of the input is read.
+INTERRUPTED = """
+import os, sys, signal, emrot.cli, emrot.formats.source
+def report(self, offset):
+    if offset > self.size / 2:
+        os.kill(os.getpid(), {number})
+signal.signal(signal.SIGINT, signal.default_int_handler)
+emrot.formats.source.Source.report_progress = report
+{setup}
+emrot.cli.main()
+"""
+
+
+def run(folder, *arguments, start=("-m", "emrot"), limits=(), **options):
+    def apply_limits():
+        for name, value in limits:
+            resource.setrlimit(name, (value, value))
+
+    command = [sys.executable, *start, *map(str, arguments)]
+    options = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE} | options
+    done = subprocess.run(command, cwd=folder, preexec_fn=apply_limits, text=True, **options)
+    assert "Traceback" not in done.stderr
+    return done
+
+
+def contents(folder):
+    return {path.name: path.read_bytes() for path in folder.iterdir()}
+
+
+@pytest.fixture(params=["out.star", "in.star"])
+def job(request, tmp_path):
+    """The arguments of a conversion over an old output, or in place."""
+    (tmp_path / "in.star").write_bytes(TABLE)
+    (tmp_path / "out.star").write_text("old")
+    return ["convert", "in.star", request.param, "--to", "ccp4", "--overwrite"]
+
+
+@pytest.mark.parametrize(
+    ("number", "setup"),
+    [
+        (signal.SIGKILL, ""),
+        (signal.SIGINT, ""),
+        (signal.SIGTERM, ""),
+        (signal.SIGTERM, "del os.O_TMPFILE"),
+    ],
+)
+def test_a_signal(tmp_path, job, number, setup):
+    before = contents(tmp_path)
+    done = run(tmp_path, *job, start=["-c", INTERRUPTED.format(number=int(number), setup=setup)])
+    assert done.returncode in (-number, 128 + number)
+    assert contents(tmp_path) == before
+
+
+def test_a_full_disk(tmp_path, job):
+    before = contents(tmp_path)
+    done = run(tmp_path, *job, limits=[(resource.RLIMIT_FSIZE, 1 << 20)])
+    assert (done.returncode, "cannot write" in done.stderr) == (1, True)
+    assert contents(tmp_path) == before
+
+
+def test_a_bad_last_row(cli, tmp_path, job):
+    Path("in.star").write_bytes(TABLE + b"1 2\n")
+    before = contents(tmp_path)
+    assert "line 100006" in cli(*job, status=1).err
+    assert contents(tmp_path) == before
+
+
+@pytest.mark.parametrize(
+    "arguments", [["convert", EXAMPLES / "views.star", "-", "--to", "ccp4"], ["presets"]]
+)
+def test_a_closed_pipe_and_a_full_standard_output(tmp_path, arguments):
+    reader, writer = os.pipe()
+    os.close(reader)
+    done = run(tmp_path, *arguments, stdout=writer)
+    assert (done.returncode, done.stderr) == (1, "")
+    with Path("/dev/full").open("wb") as full:
+        done = run(tmp_path, *arguments, stdout=full)
+    assert (done.returncode, done.stderr.count("\n")) == (1, 1)
+    assert "No space left" in done.stderr
+
+
+def test_permissions_and_links_are_kept(cli):
+    Path("real.star").write_text("old")
+    Path("real.star").chmod(0o640)
+    Path("link.star").symlink_to("real.star")
+    cli("convert", EXAMPLES / "particles.star", "link.star", "--to", "ccp4", "--overwrite")
+    assert Path("link.star").is_symlink()
+    assert "ccp4Alpha" in Path("real.star").read_text()
+    assert Path("real.star").stat().st_mode & 0o777 == 0o640
+    Path("plain").touch()
+    cli("convert", "link.star", "new.par")
+    assert Path("new.par").stat().st_mode == Path("plain").stat().st_mode
+
+
+def npy(descr, rows):
+    header = repr({"descr": descr, "fortran_order": False, "shape": (rows,)}).encode()
+    return b"\x93NUMPY\x01\x00" + struct.pack("<H", len(header)) + header
+
+
+PAST_LIMITS = {
+    "line.star": (lambda: TABLE + b"12345678" * 4_000_000, "longer than 4 MB"),
+    "line.csv": (lambda: b"12345678" * 4_000_000, "too long"),
+    "quote.csv": (
+        lambda: b"ccp4Alpha,ccp4Beta,ccp4Gamma\n1,2,3\n" + b'"' + b"1,2,3\n" * 5_000_000,
+        "never ends",
+    ),
+    "columns.star": (lambda: b"data_\nloop_\n" + b"_a\n" * 1_000_000, "10,000 columns"),
+    "columns.csv": (lambda: (b"1," * 50_000 + b"1\n") * 2, "10,000 columns"),
+    "short.star": (
+        lambda: HEADER + b"".join(b"_c%d\n" % n for n in range(9000)) + b"1 2\n" * 500_000,
+        "values",
+    ),
+    "rows.cs": (lambda: npy([("uid", "<u8")], 2**60), "header promises"),
+    "wide.cs": (lambda: npy([("uid", "<u1", (2**30,))], 0), "limits"),
+    "rows.em": (
+        lambda: struct.pack("<4B3i", 6, 0, 0, 5, 20, 2**31 - 1, 1).ljust(600, b"\0"),
+        "header promises",
+    ),
+    "bomb.star.gz": (lambda: gzip.compress(bytes(1 << 24)) * 1000, "repeats"),
+}
+
+
+@pytest.mark.parametrize("name", PAST_LIMITS)
+def test_past_a_limit(tmp_path, name):
+    make, cause = PAST_LIMITS[name]
+    (tmp_path / name).write_bytes(make())
+    caps = [
+        (resource.RLIMIT_DATA, 2 << 30),
+        (resource.RLIMIT_CPU, 10),
+        (resource.RLIMIT_FSIZE, 64 << 20),
+    ]
+    done = run(tmp_path, "convert", name, "out.csv", "--to", "ccp4", limits=caps)
+    assert (done.returncode, cause in done.stderr) == (1, True), done.stderr
+
+
+def test_seven_million_particles_fit_under_a_cap_on_memory(tmp_path):
+    with (tmp_path / "a.star").open("wb") as file:
+        file.write(HEADER)
+        file.writelines([b"30 60 50\n" * 1000] * 7000)
+    # Their matrices alone would take 500 MB.
+    report = "import atexit, emrot.cli; atexit.register(lambda: print(open('/proc/self/status').read())); emrot.cli.main()"
+    done = run(tmp_path, "convert", "a.star", "/dev/null", "--to", "ccp4", start=["-c", report])
+    assert "7,000,000 rows" in done.stderr
+    assert int(re.search(r"VmHWM:\s*(\d+) kB", done.stdout)[1]) < 250_000

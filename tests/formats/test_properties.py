@@ -1,0 +1,254 @@
+"""Seeded property tests. ``--hypothesis-profile fuzz`` runs them long, with new seeds."""
+
+import contextlib
+import csv
+import io
+import warnings
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+import emrot
+from emrot.formats import columns, text, words
+from emrot.typed import parse_matrix, parse_number
+from emrot.values.lists import parse_rows
+from tests.support import ELEMENTS, EXAMPLES, RELION_ANGLES, ROOT, chunks_of
+
+pytestmark = pytest.mark.filterwarnings("ignore::emrot.EmrotWarning")
+SIZES = st.sampled_from([1, 13, 64, 1 << 20])
+
+
+@given(st.lists(st.one_of(st.floats(-400, 400), st.floats()), max_size=20), st.integers(0, 15))
+def test_integer_formatting_equals_printf(values, decimals):
+    for value, cell in zip(
+        values, columns.format_decimals(np.array(values), decimals).to_pylist(), strict=True
+    ):
+        # Scaling by a power of ten may move a value by one unit in its last place, across a tie.
+        near = [np.nextafter(value, -np.inf) if abs(value) < 1e300 else value, value]
+        near.append(np.nextafter(value, np.inf) if abs(value) < 1e300 else value)
+        printed = [f"{x:.{decimals}f}" for x in near]
+        assert cell in [x.removeprefix("-") if float(x) == 0 else x for x in printed]
+
+
+@given(
+    st.lists(
+        st.one_of(
+            st.text("0123456789.+-eEdD−° x", max_size=8), st.floats(allow_infinity=False).map(repr)
+        )
+    )
+)
+def test_a_column_parses_as_its_cells_do(cells):
+    expected = [parse_number(cell) for cell in cells]
+    assert np.array_equal(columns.as_numbers(columns.texts(cells)), expected, equal_nan=True)
+
+
+@given(st.lists(st.sampled_from([b"a", b" ", b"\t", b"\n", b" " * 50, b"\xc3\xa9"])).map(b"".join))
+def test_the_quick_scans_equal_split(data):
+    data += b"\n"
+    buffer = np.frombuffer(data, np.uint8)
+    padded, ends = words.find_padded_words(buffer)
+    for starts in (words.find_words(buffer)[0], text.skip_blanks(buffer, padded, ends)):
+        assert [data[a:b] for a, b in zip(starts, ends, strict=True)] == data.split()
+    assert list(words.find_line_ends(buffer)) == [
+        n + 1 for n, byte in enumerate(data) if byte == 10
+    ]
+
+
+# RELION (a, b, c) is SPIDER (c, b, a), so the right output is known to the byte.
+ANGLES = st.tuples(st.integers(0, 359), st.integers(1, 179), st.integers(0, 359)).map(
+    lambda a: [*map(str, a)]
+)
+WORD = st.text("ab1'\"#;_é.", min_size=1, max_size=5).map("x{}".format)
+PHRASE = st.text("ab #_;\t", max_size=8)
+STAR_VALUE = st.one_of(
+    WORD.map(lambda v: (v, v)),
+    st.tuples(PHRASE, st.sampled_from("'\"")).map(lambda p: (f"x{p[0]}", f"{p[1]}x{p[0]}{p[1]}")),
+    PHRASE.map(lambda v: (f"x{v}\ndata_{v}", f"\n;x{v}\ndata_{v}\n;")),
+)
+GAP = st.sampled_from([" ", "   ", "\t", " \n", " # it's\n"])
+END = st.sampled_from(["\n", " \n", "\n\n", " #x 'y\n", "\n# _z\n"])
+
+
+@given(
+    st.lists(st.tuples(STAR_VALUE, ANGLES, st.lists(GAP, min_size=3, max_size=3), END), min_size=1),
+    SIZES,
+)
+def test_star_gives_the_right_bytes(scratch, rows, size):
+    def file(labels, order):
+        header = "data_\nloop_\n_name\n" + "".join(f"_{label}\n" for label in labels)
+        lines = (
+            value[1] + "".join(map(str.__add__, gaps, angles[::order])) + end
+            for value, angles, gaps, end in rows
+        )
+        return (header + "".join(lines) + "data_after\n_key value\n").encode()
+
+    (scratch / "a.star").write_bytes(file(RELION_ANGLES, 1))
+    with chunks_of(size):
+        assert list(emrot.read(scratch / "a.star")[""].name) == [row[0][0] for row in rows]
+        emrot.convert_file(
+            scratch / "a.star", scratch / "b.star", target="spider", decimals=0, overwrite=True
+        )
+    assert (scratch / "b.star").read_bytes() == file(["spiderPsi", "spiderTheta", "spiderPhi"], -1)
+
+
+@given(
+    st.lists(st.tuples(st.text('ab,;\t" \né#', max_size=8).map("x{}x".format), ANGLES), min_size=1),
+    st.sampled_from(",;\t"),
+    st.sampled_from(["\n", "\r\n"]),
+    st.sampled_from([csv.QUOTE_MINIMAL, csv.QUOTE_ALL]),
+    SIZES,
+)
+def test_csv_gives_the_right_bytes(scratch, rows, separator, end, quoting, size):
+    def file(labels, order):
+        writer = csv.writer(
+            out := io.StringIO(), delimiter=separator, lineterminator=end, quoting=quoting
+        )
+        writer.writerows([["name", *labels], *([name, *angles[::order]] for name, angles in rows)])
+        return out.getvalue().encode()
+
+    (scratch / "a.csv").write_bytes(file(RELION_ANGLES, 1))
+    with chunks_of(size):
+        assert list(emrot.read(scratch / "a.csv")["particles"].name) == [name for name, _ in rows]
+        emrot.convert_file(
+            scratch / "a.csv", scratch / "b.csv", target="spider", decimals=0, overwrite=True
+        )
+    assert (scratch / "b.csv").read_bytes() == file(["spiderPsi", "spiderTheta", "spiderPhi"], -1)
+
+
+SCRAPS = [
+    b"",
+    b"\n",
+    b"\r",
+    b" ",
+    b"'",
+    b'"',
+    b"\n;",
+    b"#",
+    b",",
+    b"_",
+    b"\ndata_",
+    b"\nloop_\n",
+    b"nan",
+    b"-",
+    b"9" * 20,
+    b"e300",
+    b"\xff",
+    b"\0",
+    b"@",
+    b"0",
+]
+DAMAGE = st.lists(
+    st.tuples(
+        st.integers(0, 5000),
+        st.sampled_from([0, 1, 1, 4, 30, 5000]),
+        st.one_of(st.sampled_from(SCRAPS), st.binary(max_size=4)),
+    ),
+    min_size=1,
+    max_size=4,
+)
+TABLES = {
+    "a.star": "relion",
+    "a.csv": "ccp4",
+    "peet.csv": "peet",
+    "a.par": "cistem",
+    "a.spi": "spider",
+    "a.tbl": "dynamo",
+    "a.em": "tom",
+    "a.cs": "cryosparc",
+    "a.xmd": "xmipp",
+}
+
+
+def damaged(data, changes):
+    for place, length, scrap in changes:
+        place %= len(data) + 1
+        data = data[:place] + scrap + data[place + (len(scrap) if length == 1 else length) :]
+    return data
+
+
+@pytest.fixture(scope="module")
+def sound(tmp_path_factory):
+    """Look up the bytes of a sound file of each format."""
+    folder = tmp_path_factory.mktemp("sound")
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", emrot.EmrotWarning)
+        for name, program in TABLES.items():
+            emrot.convert_file(EXAMPLES / "particles.star", folder / name, target=program)
+        emrot.apply_to_model(EXAMPLES / "model.pdb", folder / "model.cif", translate=[0, 0, 0])
+    paths = [
+        *folder.iterdir(),
+        EXAMPLES / "phaser.sol",
+        EXAMPLES / "model.pdb",
+        ROOT / "presets/xmipp.toml",
+    ]
+    return {path.name: path.read_bytes() for path in paths}.get
+
+
+@pytest.mark.parametrize("name", [*TABLES, "phaser.sol"])
+@given(changes=DAMAGE, size=st.sampled_from([300, 1 << 20]))
+def test_a_damaged_table_gives_a_result_or_an_error(scratch, sound, name, changes, size):
+    path, out = scratch / name, scratch / f"out_{name}"
+    path.write_bytes(damaged(sound(name), changes))
+    with chunks_of(size):
+        with contextlib.suppress(emrot.EmrotError):
+            emrot.read(path)
+        for target in ("out.star", "out.tbl"):
+            with contextlib.suppress(emrot.EmrotError):
+                emrot.convert_file(
+                    path, scratch / target, angpix=1, overwrite=True, drop_bad_rows=True
+                )
+        try:
+            report = emrot.convert_file(
+                path, out, target=TABLES.get(name, "phaser"), overwrite=True
+            )
+        except emrot.EmrotError:
+            return
+    if report.action == "rewrite" and report.rows:
+        before, after = (matrices_of(file) for file in (path, out))
+        assert np.abs(before - after).max() < 3e-4  # a .par file has two decimals
+
+
+def matrices_of(path):
+    emrot.convert_file(path, out := path.with_name("m.tsv"), target="matrix", overwrite=True)
+    return emrot.read(out)["particles"][ELEMENTS].to_numpy()
+
+
+@pytest.mark.parametrize("name", ["model.pdb", "model.cif"])
+@given(changes=DAMAGE)
+def test_a_damaged_model_gives_a_result_or_an_error(scratch, sound, name, changes):
+    (scratch / name).write_bytes(damaged(sound(name), changes))
+    for out in ("out.pdb", "out.cif"):
+        with contextlib.suppress(emrot.EmrotError):
+            options = {"translate": "0.1 0 0", "fractional": True, "center": "centroid"}
+            assert emrot.apply_to_model(
+                scratch / name, scratch / out, overwrite=True, **options
+            ).atoms
+
+
+@given(changes=DAMAGE)
+def test_a_damaged_preset_gives_a_result_or_an_error(scratch, sound, changes):
+    (scratch / "own.toml").write_bytes(damaged(sound("xmipp.toml"), changes))
+    with contextlib.suppress(emrot.EmrotError):
+        assert np.isfinite(emrot.convert([1, 2, 3], "relion", scratch / "own.toml")).all()
+
+
+@given(
+    st.lists(
+        st.sampled_from([*"01 .,-:\n[#e", "euler", "polar", "zyz", "zx", "fixed", "1e999", "\0"])
+    ).map("".join)
+)
+def test_typed_text_gives_a_result_or_an_error(typed):
+    parsers = (
+        lambda: parse_rows(typed, emrot.Convention("polar:zx")),
+        lambda: parse_matrix(typed)[0],
+        lambda: emrot.convert([1, 2, 3], "relion", typed),
+        lambda: emrot.convert([1, 2, 3], "relion", "ccp4", cell=typed),
+        lambda: emrot.symmetry_mates(
+            [1, 2, 3], "ccp4", "ccp4", cell=[9, 9, 9, 90, 90, 90], spacegroup=typed
+        )[0],
+    )
+    for parser in parsers:
+        with contextlib.suppress(emrot.EmrotError):
+            assert np.isfinite(parser()).all()

@@ -1,0 +1,103 @@
+import json
+import shlex
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+from numpy.testing import assert_allclose
+from scipy.spatial.transform import Rotation
+
+import emrot
+from tests import support
+from tests.support import (
+    RELION_ANGLES,
+    degrees_apart,
+    random_matrices,
+    relion_matrices,
+    turn,
+    write_star,
+)
+
+MIRROR = np.diag([1, 1, -1])
+
+
+def with_poses(table, matrices):
+    angles = -Rotation.from_matrix(matrices).as_euler("zyz", degrees=True)
+    return table.assign(**dict(zip(RELION_ANGLES, angles.T, strict=True)))
+
+
+def group(sym):
+    """RELION's operators, from its own expansion of one pose."""
+    if sym[0] == "C":
+        return Rotation.create_group(sym).as_matrix()
+    rows = support.vectors("relion-symmetry").query("group == @sym").to_numpy()
+    return relion_matrices(rows[0, 2:5]).T @ relion_matrices(rows[:, 5:])
+
+
+def test_the_parts_of_a_difference():
+    a = support.relion_tables(3)["particles"]
+    b = with_poses(a, np.array([turn("z", 10), turn("x", 20), np.eye(3)]) @ relion_matrices(a))
+    b["rlnOriginXAngst"] += 3
+    b["rlnOriginYAngst"] -= 4
+    result = emrot.compare_tables(a, b[::-1]).particles
+    assert_allclose(
+        result, [[1, 3, 10, 0, 10, 5], [2, 2, 20, 20, 0, 5], [3, 1, 0, 0, 0, 5]], atol=1e-9
+    )
+
+
+def test_across_formats_and_under_symmetry(cli):
+    tables = support.relion_tables(40)
+    a = tables["particles"]
+    mates = relion_matrices(a) @ group("D7")[np.arange(40) % 14]
+    cli("convert", write_star(tables | {"particles": with_poses(a, mates)[5:]}, "b.star"), "b.cs")
+    write_star(tables | {"particles": a[:-3]}, "a.star")
+    result = json.loads(
+        cli("compare", "a.star", "b.cs", "--sym", "D7", "--json", "--csv", "each.csv").out
+    )
+    assert (result["matched"], result["unmatched_a"], result["unmatched_b"]) == (32, 5, 3)
+    assert max(result["max_degrees"], result["max_shift_angstrom"]) < 1e-3
+    assert result["mirrored"] is False
+    assert list(pd.read_csv("each.csv").row_a) == list(range(6, 38))
+    assert emrot.compare_tables("a.star", "b.cs").median_degrees > 30
+
+
+@pytest.mark.parametrize("mirrored", [False, True])
+@pytest.mark.parametrize("sym", ["C1", "C4", "D7", "I"])
+def test_align_finds_a_planted_rotation_and_hand(cli, sym, mirrored):
+    rng, count, operators = np.random.default_rng(4), 600, group(sym)
+    a, planted = support.relion_tables(count)["particles"], random_matrices(1, seed=9)[0]
+    hand = MIRROR if mirrored else np.eye(3)
+    mates = relion_matrices(a) @ operators[rng.integers(len(operators), size=count)]
+    noise = Rotation.from_rotvec(rng.normal(0, 2, (count, 3)), degrees=True).as_matrix()
+    poses = noise @ hand @ mates @ hand @ planted.T
+    poses[: count * 3 // 10] = random_matrices(count * 3 // 10, seed=2)
+    write_star(a, "a.star")
+    write_star(with_poses(a, poses), "b.star")
+
+    result = emrot.compare_tables("a.star", "b.star", sym=sym, align=True)
+    assert result.mirrored == mirrored
+    assert degrees_apart(result.rotation, planted @ hand @ operators @ hand).min() < 0.5
+    assert result.median_degrees < 5
+
+    command = cli("compare", "a.star", "b.star", "--sym", sym, "--align").out.splitlines()[-1]
+    cli(*shlex.split(command.replace("OUT", "moved.star"))[1:])
+    moved = relion_matrices(support.read_star("moved.star")[""])
+    assert degrees_apart(moved, hand @ relion_matrices(a) @ hand @ result.rotation.T).max() < 1e-4
+
+
+def test_unrelated_poses_have_no_hand():
+    a, b = (support.relion_tables(300, seed)["particles"] for seed in (0, 1))
+    with pytest.warns(emrot.EmrotWarning, match="Both hands"):
+        assert emrot.compare_tables(a, b, align=True).median_degrees > 90
+
+
+def test_no_particle_in_common(cli):
+    a = support.relion_tables()["particles"]
+    write_star(a, "a.star")
+    write_star(a.assign(rlnImageName=a.rlnImageName.str.replace("stack", "other")), "b.star")
+    assert (
+        "no particle in common"
+        in cli("compare", "a.star", "b.star", "--csv", "each.csv", status=1).err
+    )
+    assert not Path("each.csv").exists()

@@ -1,0 +1,96 @@
+from pathlib import Path
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+
+import emrot
+from tests import support
+from tests.support import RELION_ANGLES, degrees_apart, read_star, relion_matrices, write_star
+
+ORIGINS = ["rlnOriginXAngst", "rlnOriginYAngst"]
+SHUFFLE = [3, 0, 7, 1, 6, 2, 5, 4]
+
+
+@pytest.fixture(params=["one stack", "several stacks"])
+def refined(request, cli):
+    """template.star, and new poses for its particles."""
+    tables = support.relion_tables()
+    if request.param == "several stacks":
+        tables["particles"]["rlnImageName"] = [f"{n % 2 + 1}@job/{n // 2}.mrcs" for n in range(8)]
+    write_star(tables, "template.star")
+    poses = support.relion_tables(seed=1)["particles"][RELION_ANGLES + ORIGINS]
+    return tables | {"particles": tables["particles"].assign(**poses)}
+
+
+def check(expected, degrees=1e-5, angstrom=1e-5):
+    actual = read_star("out.star")["particles"]
+    assert degrees_apart(relion_matrices(actual), relion_matrices(expected)).max() < degrees
+    assert_allclose(actual[ORIGINS], expected[ORIGINS], atol=angstrom)
+    old, new = (Path(name).read_text() for name in ("template.star", "out.star"))
+    support.assert_only_angles_differ(old, new, list(actual), also=ORIGINS)
+
+
+def test_a_shuffled_par_comes_home(cli, refined):
+    cli("convert", write_star(refined, "refined.star"), "refined.par")
+    title, *lines = Path("refined.par").read_text().splitlines(keepends=True)
+    Path("refined.par").write_text(title + "".join(lines[n] for n in SHUFFLE))
+    cli("convert", "refined.par", "out.star", "--into", "template.star")
+    check(refined["particles"], degrees=0.02, angstrom=0.0051)
+    Path("refined.par").write_text("".join(lines[:5]))
+    assert (
+        "equal counts"
+        in cli("convert", "refined.par", "no.star", "--into", "template.star", status=1).err
+    )
+
+
+def test_a_subset_is_matched_by_image_name(cli, refined):
+    write_star(refined | {"particles": refined["particles"].iloc[SHUFFLE[:5]]}, "refined.star")
+    cli("convert", "refined.star", "refined.cs")
+    summary = cli("convert", "refined.cs", "out.star", "--into", "template.star").err
+    assert "no pose for 3 rows" in summary
+    assert "by image name" in summary
+    expected = read_star("template.star")["particles"]
+    expected.iloc[SHUFFLE[:5]] = refined["particles"].iloc[SHUFFLE[:5]]
+    check(expected, degrees=1e-4)
+
+
+def test_other_names_need_by_order(cli, refined):
+    refined["particles"]["rlnImageName"] = [f"{n + 1}@other.mrcs" for n in range(8)]
+    arguments = [
+        "convert",
+        write_star(refined, "refined.star"),
+        "out.star",
+        "--into",
+        "template.star",
+    ]
+    assert "no particle in common" in cli(*arguments, status=1).err
+    cli(*arguments, "--by-order")
+    check(refined["particles"])
+
+
+@pytest.mark.parametrize("name", ["a.par", "a.spi", "a.cs", "a.xmd", "a.tbl", "a.em"])
+def test_any_format_can_be_the_template(cli, refined, name):
+    cli("convert", "template.star", name)
+    cli("convert", write_star(refined, "refined.star"), f"direct_{name}")
+    cli("convert", "refined.star", f"out_{name}", "--into", name, "--angpix", support.PIXEL)
+    ours, direct = (
+        emrot.read(f"{kind}_{name}").popitem()[1].select_dtypes("number")
+        for kind in ("out", "direct")
+    )
+    assert_allclose(ours, direct, atol=1e-5)
+
+
+def test_subtomogram_angles_of_the_template_are_undone(cli):
+    path = support.real_file("relion-tomo/relion5_tutorial_run_data.star")
+    cli("convert", path, "a.tbl")
+    table = np.loadtxt("a.tbl")
+    table[:, 5] += 2
+    np.savetxt("a.tbl", table, "%.10g")
+    cli("convert", "a.tbl", "out.star", "--into", path, "--angpix", 1.35)
+    old, new = read_star(path)["particles"], read_star("out.star")["particles"]
+    assert degrees_apart(relion_matrices(new), relion_matrices(old)).max() < 1e-5
+    outer = relion_matrices(old.filter(like="Subtomogram").to_numpy())
+    assert_allclose(
+        new.filter(like="rlnOrigin") - old.filter(like="rlnOrigin"), -2.7 * outer[:, 2], atol=1e-5
+    )
