@@ -66,7 +66,7 @@ def convention() -> dict[str, Any]:
     values = relation.example_values(form) if matrix is None else form.from_matrix(matrix)
     euler = formulas.as_euler(form)
     # Each value has the colour of the step that uses it.
-    steps = {"euler": (0, 1, 2), "polar": (1, 0, 2), "cosines": (None, None, None, 1)}
+    steps = {"euler": (0, 1, 2), "polar": (1, 0, 2), "cosines": (0, 0, 0, 1)}
     return {
         "name": preset.name,
         "spec": preset.spec,

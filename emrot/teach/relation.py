@@ -13,9 +13,11 @@ _PROBE = np.array([[0.31, 0.83, -1.27], [-2.1, 1.9, 0.47]])
 def example_values(convention: Convention) -> Floats:
     """Return the values of a rotation with nothing special about it."""
     if convention.form.kind in ("euler", "polar", "lattman"):
-        values = np.array([30.0, 60.0, 50.0])
+        values = np.array(
+            [50.0, 80.0, 70.0] if convention.form.kind == "polar" else [80.0, 40.0, 70.0]
+        )
         return np.radians(values).round(2) if convention.form.radians else values
-    return Convention("polar:zx").convert([30, 60, 50], convention)
+    return Convention("polar:zx").convert([50, 80, 70], convention)
 
 
 def same_numbers(a: Convention, b: Convention) -> str:

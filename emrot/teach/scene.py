@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, field
 from functools import cache
-from itertools import product
+from itertools import pairwise, product
 from typing import Any
 
 import numpy as np
@@ -13,8 +13,8 @@ from emrot.rotations import Convention, Floats, axis_rotation
 from emrot.rotations.kinds import polar_frame
 from emrot.teach.formulas import as_euler, spec_names
 
-_AXIS_LENGTH, _ARC_RADII = 1.5, (0.92, 1.06, 1.2)
-# A right hand, of boxes in whole cubes: thumb along x, first finger along y, second along z.
+_AXIS_LENGTH, _ARC_RADII = 1.5, (1.0, 1.12, 1.24)
+# A right hand, of boxes: thumb along x, first finger along y, second along z.
 _HAND = [
     ((-3, 4), (-3, 3), (-1, 1)),  # palm
     ((-2, 3), (-6, -3), (-1, 1)),  # wrist
@@ -24,7 +24,7 @@ _HAND = [
     ((-1, 0), (3, 5), (-1, 2)),  # third and fourth, curled
     ((-3, -2), (3, 5), (-1, 2)),
 ]
-_CUBE = 0.085
+_UNIT = 0.1
 
 
 @dataclass
@@ -54,7 +54,7 @@ class Scene:
         centre: Floats | None = None,
     ) -> None:
         centre = np.zeros(3) if centre is None else centre
-        sweep = np.clip(degrees, -720, 720) * np.linspace(0, 1, int(min(abs(degrees), 720) / 6) + 2)
+        sweep = np.clip(degrees, -720, 720) * np.linspace(0, 1, int(min(abs(degrees), 720) / 9) + 2)
         points = centre + axis_rotation(axis, sweep) @ start
         self.add(f"guide step{step}", [points[0], centre, points[-1]])
         self.add(f"arc step{step}", points, name, arrow=bool(abs(degrees) > 3))
@@ -70,15 +70,31 @@ class Scene:
 @cache
 def hand() -> tuple[Floats, list[list[int]]]:
     """Return the object's points, and its faces, each counter-clockwise from outside."""
-    cubes = {cube for box in _HAND for cube in product(*(range(*side) for side in box))}
-    points: dict[tuple[int, ...], int] = {}
+    # The boxes' own sides cut space into cells, which is just fine enough to sort by depth.
+    cuts = [sorted({end for box in _HAND for end in box[axis]}) for axis in range(3)]
+    spans = (
+        [range(*map(c.index, side)) for c, side in zip(cuts, box, strict=True)] for box in _HAND
+    )
+    cells = {cell for span in spans for cell in product(*span)}
+    corners: dict[tuple[int, ...], int] = {}
     faces = []
-    for cube, axis, side in product(sorted(cubes), range(3), (0, 1)):
+    for cell, axis, side in product(sorted(cells), range(3), (0, 1)):
         out, u, v = np.roll(np.eye(3, dtype=int), -axis, axis=0)
-        if tuple(cube + (2 * side - 1) * out) not in cubes:
-            corners = cube + side * out + np.array([0 * u, u, u + v, v])[:: 2 * side - 1]
-            faces.append([points.setdefault(tuple(corner), len(points)) for corner in corners])
-    return _CUBE * np.array(list(points), float), faces
+        if tuple(cell + (2 * side - 1) * out) not in cells:
+            around = cell + side * out + np.array([0 * u, u, u + v, v])[:: 2 * side - 1]
+            faces.append([corners.setdefault(tuple(corner), len(corners)) for corner in around])
+    points = [[c[index] for c, index in zip(cuts, corner, strict=True)] for corner in corners]
+    return _UNIT * np.array(points, float), faces
+
+
+def mesh() -> dict[str, Any]:
+    """Return the faces, and for each the sides at which the surface bends."""
+    points, faces = hand()
+    sides = [list(pairwise([*face, face[0]])) for face in faces]
+    normals = [tuple(np.sign(np.cross(*np.diff(points[face[:3]], axis=0)))) for face in faces]
+    facing = {side: normal for own, normal in zip(sides, normals, strict=True) for side in own}
+    creases = [[side for side in own if facing[side] != facing[side[::-1]]] for own in sides]
+    return {"faces": faces, "creases": creases}
 
 
 def rotation_scene(
@@ -107,7 +123,7 @@ def rotation_scene(
         # A clockwise turn is drawn about the axis that its values give.
         axis, kappa = form.senses[2] * np.array(axis), form.senses[2] * kappa
         name = spec_names(convention)[3] if form.kind == "cosines" else "angle"
-        turn = _about_axis(scene, 1, name, np.array(axis), kappa * done[1])
+        turn = _about_axis(scene, (0, 1), name, np.array(axis), kappa * done[1])
 
     scene.add_axes("fixed", np.eye(3))
     scene.add_axes("moving", turn, "′")
@@ -141,14 +157,20 @@ def _polar(scene: Scene, frame: Floats, names: list[str], angles: Floats, done: 
         return np.eye(3)
     normal = np.cross(up, facing)
     scene.add_arc(1, names[0], normal, _ARC_RADII[0] * up, zenith)
-    return _about_axis(scene, 2, names[2], axis_rotation(normal, zenith) @ up, angles[2] * done[2])
+    return _about_axis(
+        scene, (2, 2), names[2], axis_rotation(normal, zenith) @ up, angles[2] * done[2]
+    )
 
 
-def _about_axis(scene: Scene, step: int, name: str, axis: Floats, degrees: float) -> Floats:
-    scene.add(f"axis step{step}", [-0.9 * axis, 1.6 * axis], "axis", arrow=True)
+def _about_axis(
+    scene: Scene, steps: tuple[int, int], name: str, axis: Floats, degrees: float
+) -> Floats:
+    scene.add(f"axis step{steps[0]}", [-0.9 * axis, 1.6 * axis], "axis", arrow=True)
     if degrees:
         across = np.cross(axis, np.eye(3)[np.abs(axis).argmin()])
-        scene.add_arc(step, name, axis, 0.32 * across / np.linalg.norm(across), degrees, 1.2 * axis)
+        scene.add_arc(
+            steps[1], name, axis, 0.3 * across / np.linalg.norm(across), degrees, 1.2 * axis
+        )
     return axis_rotation(axis, degrees)
 
 

@@ -20,7 +20,7 @@ from emrot.errors import EmrotWarning, UsageError, missing_extra
 from emrot.presets import all_presets
 from emrot.rotations.spec import AXES
 from emrot.teach.lessons import lessons
-from emrot.teach.scene import hand
+from emrot.teach.scene import mesh
 
 try:
     from flask import Flask, Response, abort, render_template, request
@@ -73,7 +73,7 @@ def create_app(token: str) -> Flask:
 
     @app.get("/")
     def index() -> str:
-        settings = {"axes": AXES, "faces": hand()[1]}
+        settings = {"axes": AXES, **mesh()}
         return render_template(
             "index.html",
             presets=all_presets(),
@@ -83,7 +83,7 @@ def create_app(token: str) -> Flask:
 
     @app.get("/help")
     def help_page() -> str:
-        return render_template("help.html", lessons=lessons(), settings={"faces": hand()[1]})
+        return render_template("help.html", lessons=lessons(), settings=mesh())
 
     return app
 

@@ -143,7 +143,8 @@ def test_the_shell_completes_preset_names():
     ],
 )
 def test_quick_commands_import_little(arguments, absent):
-    script = f"import sys, emrot.cli; emrot.cli.run(); sys.exit({{'pandas', {absent!r}}} & {{*sys.modules}} or 0)"
+    loaded = f"{{'pandas', {absent!r}}} & {{*sys.modules}}"
+    script = f"import sys, emrot.cli; sys.exit(emrot.cli.run() or {loaded} or 0)"
     subprocess.run(
         [sys.executable, "-c", script, *arguments], check=True, stdout=subprocess.DEVNULL
     )

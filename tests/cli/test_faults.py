@@ -156,7 +156,7 @@ def test_seven_million_particles_fit_under_a_cap_on_memory(tmp_path):
         file.write(HEADER)
         file.writelines([b"30 60 50\n" * 1000] * 7000)
     # Their matrices alone would take 500 MB.
-    report = "import atexit, emrot.cli; atexit.register(lambda: print(open('/proc/self/status').read())); emrot.cli.main()"
+    report = "import emrot.cli; emrot.cli.run(); print(open('/proc/self/status').read())"
     done = run(tmp_path, "convert", "a.star", "/dev/null", "--to", "ccp4", start=["-c", report])
     assert "7,000,000 rows" in done.stderr
     assert int(re.search(r"VmHWM:\s*(\d+) kB", done.stdout)[1]) < 250_000

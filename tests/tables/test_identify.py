@@ -26,7 +26,8 @@ def test_a_random_convention_is_found(seed):
     sequences = [a + b + c for a, b, c in product("xyz", repeat=3) if a != b != c]
     euler = f"euler:{rng.choice(sequences)}:{rng.choice(['fixed', 'moving', 'frame'])}"
     polar = "polar:" + "".join(rng.choice(list(permutations("xyz", 2))))
-    spec = f"{euler if seed % 4 else polar}:{''.join(rng.choice(['+', '-'], 3))}{':rad' * (seed % 3 == 0)}"
+    senses, unit = "".join(rng.choice(["+", "-"], 3)), ":rad" * (seed % 3 == 0)
+    spec = f"{euler if seed % 4 else polar}:{senses}{unit}"
     matrices = support.random_matrices(60, seed)
     table = pd.DataFrame(emrot.from_matrix(matrices, spec), columns=rng.permutation(COLUMNS))
     (best,) = emrot.identify_convention(table, reference_for(matrices, rng), COLUMNS)

@@ -22,11 +22,13 @@ from tests.support import (
 WITH_ANGLES = """
     pytom/pytom_match_pick relion-3.0/aspire_block_name_model_class_1 relion-3.0/aspire_refine3d
     relion-3.0/pfcrt_3.0.6 relion-3.0/ryr1_spreadsheet relion-3.1/extract_psi_minus999
-    relion-3.1/from_cryosparc_trpv1 relion-3.1/optics_after_particles relion-3.1/refine3d_relion4_spa
-    relion-3.1/relion31 relion-3.1/relion5_spa relion-3.1/six_optics_groups relion-other/sampling_3d
+    relion-3.1/from_cryosparc_trpv1 relion-3.1/optics_after_particles
+    relion-3.1/refine3d_relion4_spa relion-3.1/relion31 relion-3.1/relion5_spa
+    relion-3.1/six_optics_groups relion-other/sampling_3d
     relion-tomo/helix_subtomo_no_final_newline relion-tomo/pair_4_1 relion-tomo/relion31_subtomo
     relion-tomo/relion4_refine relion-tomo/relion5_tutorial_run_data star-odd/cryocat_nan_values
-    warp/warp1_particleseries warp/warp1_subtomo_windows_paths warp/warp2_particles_angles_out_of_range
+    warp/warp1_particleseries warp/warp1_subtomo_windows_paths
+    warp/warp2_particles_angles_out_of_range
 """
 HEADER = (
     "data_particles\nloop_\n_rlnImageName #1\n_rlnAngleRot #2\n_rlnAngleTilt #3\n_rlnAnglePsi #4\n"
@@ -114,15 +116,10 @@ def test_every_other_byte_stays(cli):
         "9223372036854775809",
     ]
     template = (
-        (
-            "# version 30001\n\ndata_general\n_rlnTitle 'a  b' # why\n\ndata_empty\nloop_\n_rlnX\n\n"
-            "data_particles\nloop_ \n_rlnImageName #1 \n_{} #2\n  _{}\n_{} #4 # note\n"
-            + "".join(f"  {other}\t{{3}}   {{4}} {{5}} \n# between\n\n" for other in others)
-            + "data_optics\nloop_\n_rlnOpticsGroup\n1\ndata_optics\nloop_\n_rlnOpticsGroup\n2"
-        )
-        .replace("{}", "{0}", 1)
-        .replace("{}", "{1}", 1)
-        .replace("{}", "{2}", 1)
+        "# version 30001\n\ndata_general\n_rlnTitle 'a  b' # why\n\ndata_empty\nloop_\n_rlnX\n\n"
+        "data_particles\nloop_ \n_rlnImageName #1 \n_{0} #2\n  _{1}\n_{2} #4 # note\n"
+        + "".join(f"  {other}\t{{3}}   {{4}} {{5}} \n# between\n\n" for other in others)
+        + "data_optics\nloop_\n_rlnOpticsGroup\n1\ndata_optics\nloop_\n_rlnOpticsGroup\n2"
     )
     text, _ = rewritten(cli, template.format(*RELION_ANGLES, 30, 60.0, "5e1"), "--to", "ccp4")
     assert text == template.format(*CCP4, "130.000000", "60.000000", "150.000000")
@@ -135,7 +132,8 @@ def test_every_other_byte_stays(cli):
 def test_columns_are_added_and_removed(cli):
     text, _ = rewritten(cli, HEADER + "_rlnClassNumber #5\na 0 0 -90 3\n", "--to", "cosines")
     assert text.endswith(
-        "_lx #2\n_ly #3\n_lz #4\n_kappa #5\n_rlnClassNumber #6\na 0.000000000 0.000000000 1.000000000 90.000000 3\n"
+        "_lx #2\n_ly #3\n_lz #4\n_kappa #5\n_rlnClassNumber #6\n"
+        "a 0.000000000 0.000000000 1.000000000 90.000000 3\n"
     )
     cli("convert", "out.star", "back.star", "--from", "cosines", "--to", "relion", "--decimals", 0)
     assert Path("back.star").read_text() == Path("in.star").read_text()

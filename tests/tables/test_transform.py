@@ -30,7 +30,7 @@ def chimerax(matrix, offset):
     rows = "\n".join(
         "  ".join(f"{x:.8f}" for x in row) for row in np.column_stack([matrix, offset])
     )
-    return f"Position of map #2 relative to #1 coordinates:\n  Matrix rotation and translation\n{rows}\n  Axis 0 0 1"
+    return f"Position of #2:\n  Matrix rotation and translation\n{rows}\n  Axis 0 0 1"
 
 
 # The options, and where they put the blobs of the map.

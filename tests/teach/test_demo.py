@@ -1,12 +1,8 @@
 """The page, driven in headless Chromium against the real command."""
 
 import io
-import os
 import re
 import shutil
-import signal
-import subprocess
-import sys
 import urllib.error
 import urllib.request
 from pathlib import Path
@@ -14,47 +10,37 @@ from pathlib import Path
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
-from playwright.sync_api import expect, sync_playwright
+from playwright.sync_api import expect
 
 import emrot
 from emrot.teach.scene import hand
 from emrot.teach.server import create_app
+from tests.browser import chromium, demo_server
 from tests.rotations.test_conventions import SPECS
 from tests.support import EXAMPLES, require, turn
 
-OFFLINE = [
-    "--disable-background-networking",
-    "--disable-component-update",
-    "--disable-sync",
-    "--disable-quic",
-]
-
 
 @pytest.fixture(scope="module")
-def printed():
-    """What ``emrot demo`` prints on a machine with no display."""
-    environment = {k: v for k, v in os.environ.items() if "DISPLAY" not in k}
-    command = [sys.executable, "-m", "emrot", "demo", "--no-browser"]
-    with subprocess.Popen(command, env=environment, stdout=subprocess.PIPE, text=True) as server:
-        yield "".join(server.stdout.readline() for _ in range(3))
-        server.send_signal(signal.SIGTERM)
+def server():
+    with demo_server() as started:
+        yield started
 
 
-@pytest.fixture(scope="module")
-def url(printed):
-    return re.search(r"http://\S+", printed)[0]
+@pytest.fixture
+def url(server):
+    return server[0]
 
 
 @pytest.fixture(scope="module")
 def browser():
     require(shutil.which("chromium"), "chromium")
-    with sync_playwright() as playwright:
-        yield playwright.chromium.launch(executable_path=shutil.which("chromium"), args=OFFLINE)
+    with chromium() as started:
+        yield started
 
 
 @pytest.fixture
 def visit(browser, url):
-    """Open the page in some state. Any error in the console, or request elsewhere, fails the test."""
+    """Open the page. An error in the console, or a request elsewhere, fails the test."""
     context, problems = browser.new_context(), []
 
     def open_page(state=""):
@@ -151,7 +137,8 @@ def test_play_takes_the_steps_in_turn(visit):
     page = visit("from=ccp4&to=ccp4-polar&values=30,60,50")
     page.evaluate(
         "window.seen = [], document.addEventListener('drawn', () => seen.push("
-        "[...document.querySelectorAll('#source-panel li')].findIndex(li => li.matches('.current'))))"
+        "[...document.querySelectorAll('#source-panel li')]"
+        ".findIndex(li => li.matches('.current'))))"
     )
     page.click("#play")
     expect(page.locator("#play")).to_have_text("Play", timeout=20_000)
@@ -253,9 +240,11 @@ def test_uploads_come_back_converted(visit, tmp_path):
 
 def overlapping_labels(page):
     return page.evaluate("""() => [...document.querySelectorAll("svg")].flatMap(svg => {
-        const labels = [...svg.querySelectorAll("text")].map(text => [text.textContent, text.getBBox()]);
-        const meet = (a, b) => a.x < b.x + b.width && b.x < a.x + a.width && a.y < b.y + b.height && b.y < a.y + a.height;
-        return labels.flatMap(([name, a], i) => labels.slice(0, i).filter(([, b]) => meet(a, b)).map(([other]) => [name, other]));
+        const texts = [...svg.querySelectorAll("text")];
+        const reaches = (a, b) => a.x < b.x + b.width && a.y < b.y + b.height;
+        const meet = (a, b) => reaches(a.getBBox(), b.getBBox());
+        const clash = (a) => texts.some(b => a !== b && meet(a, b) && meet(b, a));
+        return texts.filter(clash).map(text => text.textContent);
     })""")
 
 
@@ -263,7 +252,9 @@ def overlapping_labels(page):
 def test_labels_never_overlap_and_controls_have_names(visit, values):
     page = visit(f"from=euler:zxz:moving&to=polar:zx&values={values}")
     assert overlapping_labels(page) == []
-    nameless = "all => all.filter(e => !e.ariaLabel && !e.labels.length && !e.matches('button:not(:empty)')).length"
+    nameless = """all => all.filter(
+        e => !e.ariaLabel && !e.labels.length && !e.matches("button:not(:empty)")
+    ).length"""
     assert page.eval_on_selector_all("input, select, textarea, button, output", nameless) == 0
     page.set_viewport_size({"width": 360, "height": 700})
     assert page.evaluate("document.documentElement.scrollWidth") <= 360
@@ -281,7 +272,8 @@ def test_help_prints_a_page_for_each_lesson(visit, url):
     )
 
 
-def test_the_token_and_the_host_are_required(printed, url):
+def test_the_token_and_the_host_are_required(server):
+    url, printed = server
     port = re.search(r":(\d+)/", url)[1]
     assert url.startswith("http://127.0.0.1:")
     assert f"ssh -L {port}:127.0.0.1:{port}" in printed

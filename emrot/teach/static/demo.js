@@ -44,7 +44,7 @@ class Demo {
       panel.querySelector(".values").replaceChildren(...rows);
       panel.querySelector(".values").classList.toggle("nine", rows.length === 9);
       panel.querySelector(".manner").textContent = info.manner;
-      panel.querySelector(".product").textContent = info.product;
+      panel.querySelector(".product").textContent = info.product.replaceAll("-", "−");
       panel.querySelector(".steps").replaceChildren(...info.steps.map((step, i) => element("li", { className: `step${i}` }, step)));
     });
     return this.update();
@@ -81,7 +81,6 @@ class Demo {
   }
 
   async refresh() {
-    const started = performance.now();
     const { fields, rescale } = this;
     const body = new URLSearchParams({ source: this.source.info.name, target: this.target.info.name, progress: this.progress.value });
     const sent = this.values;
@@ -103,7 +102,7 @@ class Demo {
     document.getElementById("command").textContent = answer.command;
     this.source.matrix = answer.matrix;
     this.onUpdate();
-    document.dispatchEvent(new CustomEvent("drawn", { detail: performance.now() - started }));
+    document.dispatchEvent(new Event("drawn"));
   }
 
   place(slider, value) {

@@ -19,8 +19,8 @@ class Camera {
   }
 
   reset() {
-    this.azimuth = 0.62;
-    this.elevation = 0.42;
+    this.azimuth = 0.45;
+    this.elevation = 0.55;
     this.redraw();
   }
 
@@ -64,6 +64,7 @@ class Camera {
 }
 
 const EDGE = 185;
+const WIDTHS = { fixed: 1, edge: 1, guide: 1, moving: 1.9, spindle: 3, arc: 3, axis: 3 };
 const pointList = (points) => points.map((p) => `${p[0].toFixed(2)},${p[1].toFixed(2)}`).join(" ");
 
 function drawScene(svg, scene, camera) {
@@ -72,8 +73,8 @@ function drawScene(svg, scene, camera) {
   const pieces = [...faces(scene.points.map((p) => camera.project(p))), ...lines.flatMap(segments)];
   pieces.sort((a, b) => a.depth - b.depth);
   const size = svg.classList.contains("small") ? 20 : 15;
-  svg.setAttribute("viewBox", `${-EDGE} ${-EDGE} ${2 * EDGE} ${2 * EDGE}`);
-  svg.replaceChildren(...pieces.map((piece) => piece.element), ...labels(lines, size));
+  svg.setAttribute("viewBox", `${-EDGE} ${-EDGE} ${2 * EDGE} ${(scene.points.length ? 2 : 1.7) * EDGE}`);
+  svg.replaceChildren(...pieces.map((piece) => piece.element), ...labels(lines, size, pieces.flatMap((piece) => (piece.middle ? [piece.middle] : []))));
 }
 
 function faces(points) {
@@ -90,23 +91,25 @@ function faces(points) {
     const element = svgElement("polygon", {
       points: pointList([a, b, c, d]), fill: colour, stroke: colour, class: "face", "data-face": index,
     });
-    return [{ depth, element }];
+    const outline = settings.creases[index].map((side) => `M${pointList(side.map((i) => points[i]))}`).join("");
+    if (!outline) return [{ depth, element }];
+    return [{ depth, element }, { depth: depth + 3, element: svgElement("path", { d: outline, class: "crease" }) }];
   });
 }
 
 /** Cut a line into short pieces, so that it passes behind and in front of the object. */
 function segments(line) {
   const pieces = [];
+  const isDashed = /guide|spindle/.test(line.style);
+  const width = WIDTHS[line.style.split(" ")[0]];
   line.points.slice(1).forEach((end, i) => {
     const start = line.points[i];
-    const count = Math.ceil(Math.hypot(...end.map((x, k) => x - start[k])) / 14);
+    const count = Math.ceil(Math.hypot(...end.map((x, k) => x - start[k])) / 18);
     for (let n = 0; n < count; n++) {
-      const isDashed = /guide|spindle/.test(line.style);
       const ends = [between(start, end, n / count), between(start, end, (n + (isDashed ? 0.55 : 1)) / count)];
       const depth = (ends[0][2] + ends[1][2]) / 2;
-      const element = svgElement("polyline", { points: pointList(ends), class: line.style });
-      element.style.setProperty("--near", (1 + depth / 330).toFixed(2));
-      pieces.push({ depth, element });
+      const attributes = { points: pointList(ends), class: line.style, "stroke-width": (width * (1 + depth / 330)).toFixed(1) };
+      pieces.push({ depth, element: svgElement("polyline", attributes), middle: between(...ends, 0.5) });
     }
   });
   if (line.arrow) pieces.push(arrowhead(line));
@@ -124,8 +127,8 @@ function arrowhead(line) {
   return { depth: tip[2] + 1, element: svgElement("polygon", { points: pointList(corners), class: `head ${line.style}` }) };
 }
 
-/** Put each label beside its line, in the nearest place that is free. */
-function labels(lines, size) {
+/** Put each label beside its line, in the nearest place that is free, and if possible clear of lines. */
+function labels(lines, size, onLines) {
   const box = (x, y, width, height) => ({ x, y, width, height });
   const clash = (a, b) => Math.abs(a.x - b.x) < (a.width + b.width) / 2 && Math.abs(a.y - b.y) < (a.height + b.height) / 2;
   const taken = lines.filter((line) => line.arrow).map((line) => box(...line.points.at(-1).slice(0, 2), 8, 8));
@@ -142,7 +145,9 @@ function labels(lines, size) {
       }
     }
     const inside = (p) => Math.abs(p.x) + width / 2 < EDGE && Math.abs(p.y) + height / 2 < EDGE;
-    const place = places.find((p) => inside(p) && !taken.some((other) => clash(p, other))) ?? places[0];
+    const free = (p) => inside(p) && !taken.some((other) => clash(p, other));
+    const clear = (p) => free(p) && !onLines.some(([px, py]) => clash(p, box(px, py, 4, 4)));
+    const place = places.slice(0, 20).find(clear) ?? places.find(free) ?? places[0];
     taken.push(place);
     const text = svgElement("text", { x: place.x, y: place.y, class: line.style, "font-size": size });
     text.textContent = line.label;

@@ -1,0 +1,106 @@
+"""The manual's tables and formulas, against the presets and the core."""
+
+import re
+from dataclasses import fields
+
+import numpy as np
+from numpy.testing import assert_allclose
+
+import emrot
+from emrot.crystal.cell import NCODES
+from emrot.presets import all_presets, model, schema
+from emrot.presets.fields import FIELDS
+from tests.support import ELEMENTS, ROOT, evaluate, turn
+
+ANGLES = [37.0, 71.0, -124.0]
+
+
+def page(name):
+    return (ROOT / "docs" / f"{name}.md").read_text(encoding="utf-8")
+
+
+def rows(text, pattern):
+    lines = re.findall(rf"(?m)^\| `{pattern}` \|.*", text)
+    return [
+        [cell.strip().replace("`", "") for cell in line.strip("|").split("|")] for line in lines
+    ]
+
+
+def value(expression, known):
+    """Evaluate a formula in which a blank between factors is a product."""
+    return evaluate(["x = " + re.sub(r"(?<=[\w)]) (?=\w)", "*", expression)], known)["x"]
+
+
+def table_rows():
+    """Yield what the table of formats must say."""
+    for preset in all_presets():
+        for name, dialect in preset.tables.items():
+            labels = [mapping.label for mapping in dialect.fields.get("shift_x", ())]
+            shifts = [rule for rule in preset.shift_rules if rule.split()[0] in labels]
+            carried = dict.fromkeys(re.sub("_[xyz]$", "", field) for field in dialect.fields)
+            cells = [f"`{preset.name}`", name, "; ".join(shifts) or "none", ", ".join(carried)]
+            yield f"| {' | '.join(cells)} |"
+
+
+def test_the_table_of_conventions():
+    table = rows(page("programs").split("## Tables")[0], r"[\w-]+")
+    assert [row[0] for row in table] == emrot.list_presets()
+    for name, names, formula, evidence in table:
+        preset = emrot.get_preset(name)
+        assert names.replace("r11 … r33", " ".join(ELEMENTS)) == " ".join(preset.names)
+        assert evidence == preset.evidence.level
+        if formula != preset.spec:
+            known = dict(zip(preset.names, ANGLES, strict=True))
+            turns = [
+                turn(axis, value(x, known)) for axis, x in re.findall(r"R(.)\((\S+)\)", formula)
+            ]
+            assert_allclose(np.linalg.multi_dot(turns), emrot.to_matrix(ANGLES, name), atol=1e-14)
+
+
+def test_the_table_of_formats():
+    listed = page("programs").split("## Tables")[1].split("## Fields")[0]
+    assert re.findall(r"(?m)^\| `.*", listed) == list(table_rows())
+
+
+def test_every_field_key_and_public_name_is_in_the_manual():
+    assert all(f"`{re.sub('_[xyz]$', '', name)}`" in page("programs") for name in FIELDS)
+    assert all(f"`{name}" in page("python") for name in emrot.__all__)
+    for kind in (schema._File, model.Dialect, model.Mapping, model.Optics, model.Turn):
+        for key in fields(kind):
+            assert re.search(rf"[`\n]{key.name}\b", page("contributing")), key.name
+
+
+def test_the_euler_formulas():
+    table = rows(page("conventions"), "[xyz]{3}")
+    assert len({row[0] for row in table}) == 12
+    known = {
+        f"{f}{n}": g(np.radians(k))
+        for n, k in enumerate(ANGLES, 1)
+        for f, g in (("c", np.cos), ("s", np.sin))
+    }
+    for axes, *columns, back in table:
+        matrix = np.transpose(
+            [[value(x, known) for x in column.split("<br>")] for column in columns]
+        )
+        assert_allclose(matrix, emrot.to_matrix(ANGLES, f"euler:{axes}:fixed"), atol=1e-14)
+        found = evaluate(
+            back.split("<br>"), dict(zip(map(str.upper, ELEMENTS), matrix.ravel(), strict=True))
+        )
+        assert_allclose([found["k1"], found["k2"], found["k3"]], ANGLES)
+
+
+def test_the_polar_formulas():
+    text = page("conventions")
+    table, elements = rows(text, "[xyz]{2}"), re.findall(r"t l. l. [-+] (?:c|s l.)", text)
+    assert len({row[0] for row in table}) == 6
+    for axes, *axis in table:
+        known = {"zenith": ANGLES[0], "azimuth": ANGLES[1]}
+        known |= {name: value(x, known) for name, x in zip(("lx", "ly", "lz"), axis, strict=True)}
+        cos, sin = np.cos(np.radians(ANGLES[2])), np.sin(np.radians(ANGLES[2]))
+        matrix = [value(x, known | {"c": cos, "s": sin, "t": 1 - cos}) for x in elements]
+        assert_allclose(matrix, emrot.to_matrix(ANGLES, f"polar:{axes}").ravel(), atol=1e-14)
+
+
+def test_the_orthogonalizations():
+    for code, axes in NCODES.items():
+        assert "| {} | `{}` | `{}` | `{}` |".format(code, *axes) in page("conventions")
