@@ -39,8 +39,8 @@ def vectors(name):
 
 def turn(axis, degrees):
     """Right-handed rotations about x, y or z, by scipy."""
-    angles = np.asarray(degrees, float)
-    return Rotation.from_euler(axis, angles[..., None], degrees=True).as_matrix()
+    vectors = np.multiply.outer(np.array(degrees, float), np.eye(3)["xyz".index(axis)])
+    return Rotation.from_rotvec(vectors, degrees=True).as_matrix()
 
 
 def relion_matrices(angles):

@@ -108,6 +108,7 @@ class Table(ABC):
     name = "particles"
     labels: tuple[str, ...]
     has_labels = True  # false where the file does not name its columns, and the format does
+    has_name = False  # true where the name is a block's own
     is_pairs = False  # a STAR block of keys and values, held as one row
 
     def chunks(self, growth: int = 1) -> Iterator[Rows]:

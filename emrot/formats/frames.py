@@ -18,8 +18,8 @@ Block = pd.DataFrame | dict[str, Any]
 
 
 class FrameTable(Table):
-    def __init__(self, name: str, block: Block) -> None:
-        self.name, self.block = name, block
+    def __init__(self, name: str | None, block: Block) -> None:
+        self.name, self.has_name, self.block = name or "", name is not None, block
         self.is_pairs = not isinstance(block, pd.DataFrame)
         self.frame = block if isinstance(block, pd.DataFrame) else pd.DataFrame([block])
         self.labels = base.unique(map(str, self.frame.columns))
@@ -61,7 +61,9 @@ class FrameTable(Table):
 
 def frames_document(tables: object) -> Document:
     """Wrap a DataFrame, or a dict of DataFrames and dicts as `read` and starfile return."""
-    blocks = {"": tables} if isinstance(tables, pd.DataFrame) else tables
+    if isinstance(tables, pd.DataFrame):
+        return Document("The table", None, [FrameTable(None, tables)], Notices())
+    blocks = tables
     if isinstance(blocks, Mapping) and blocks and not any(map(_is_block, blocks.values())):
         blocks = {"": blocks}  # starfile's form for a file that is one block of keys and values
     if not isinstance(blocks, Mapping) or not all(map(_is_block, blocks.values())):

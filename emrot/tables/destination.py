@@ -96,8 +96,7 @@ class Destination:
             t.name == dialect.optics.block for t in document.tables
         )
         preamble = dialect.preamble if complete else ""
-        renamed = own_star and (document.format or (table.name == "" and not dialect.optics))
-        name = dialect.block if renamed else plain_name(table.name)
+        name = dialect.block if own_star and not table.has_name else plain_name(table.name)
         if name.split() != [name] and name:
             raise UsageError(f"The name of a block cannot hold a blank: {name!r}.")
         if not complete and document.format and self.format.name == "star":

@@ -48,7 +48,7 @@ def visit(browser, url):
         page.on(
             "console", lambda message: message.type == "error" and problems.append(message.text)
         )
-        page.on("pageerror", problems.append)
+        page.on("pageerror", lambda error: problems.append(error.message))
         page.on("request", lambda r: url.split("?")[0][:-1] in r.url or problems.append(r.url))
         page.goto(f"{url}#{state}")
         page.wait_for_selector("body[data-ready]")

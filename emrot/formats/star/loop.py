@@ -28,6 +28,8 @@ def clean(source: Source, data: bytes) -> bytes:
 
 
 class Loop(TextTable):
+    has_name = True
+
     def __init__(
         self, source: Source, name: str, labels: Sequence[str], offsets: tuple[int, int, int]
     ) -> None:
