@@ -53,7 +53,7 @@ def did_you_mean(word: str, choices: Iterable[str]) -> str:
     from difflib import get_close_matches
 
     by_lower = {choice.lower(): choice for choice in choices}
-    near = get_close_matches(word.lower()[:100], by_lower, n=3, cutoff=0.7)
+    near = get_close_matches(word.lower()[:100], by_lower, n=3, cutoff=0.75)
     return f" Did you mean {' or '.join(repr(by_lower[n]) for n in near)}?" if near else ""
 
 

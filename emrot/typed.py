@@ -16,7 +16,7 @@ _PUNCTUATION = re.compile(r"[\s,;|()\[\]{}]+")
 
 
 def decode_text(data: bytes) -> str:
-    """Decode a small file of numbers, however an editor saved it."""
+    """Decode a small file, however an editor saved it."""
     if data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
         return data.decode("utf-16", errors="replace")
     try:

@@ -12,6 +12,7 @@ from emrot.cli.common import convention_option, crystal_options, json_option, qu
 from emrot.crystal import crystal_change
 from emrot.presets import resolve
 from emrot.typed import decode_text
+from emrot.values.arrays import mates
 from emrot.values.lists import format_list, parse_rows
 
 
@@ -43,21 +44,21 @@ def command(
       emrot angles 30 40 50 --from phaser --to ccp4-polar --cell model.pdb --spacegroup P21
     """
     _refuse_unknown_options(values)
-    given, wanted = resolve(source).convention, resolve(target).convention
+    presets = resolve(source), resolve(target)
+    given, wanted = (preset.convention for preset in presets)
     if not values and sys.stdin.isatty():
         raise click.UsageError(f"Give the values ({' '.join(given.names)}), or pipe them in.")
     text = " ".join(values) if values else decode_text(sys.stdin.buffer.read())
     rows = parse_rows(text, given, one_line=bool(values))
-    operators: list[str] = []
     if change := crystal_change(**crystal):
         say(change.description)
-        result = wanted.from_matrix(change.apply(given.to_matrix(rows)).reshape(-1, 3, 3))
-        operators = list(change.triplets) * len(rows)
-    else:
-        result = given.convert(rows, wanted)
+    result = mates(rows, *presets, change).reshape(-1, len(wanted.names))
+    operators = change.triplets * len(rows) if change else ()
 
     if as_json:
-        records = [dict(zip(wanted.names, row, strict=True)) for row in result.tolist()]
+        records: list[dict[str, Any]] = [
+            dict(zip(wanted.names, row, strict=True)) for row in result.tolist()
+        ]
         for record, operator in zip(records, operators, strict=False):
             record["operator"] = operator
         click.echo(json.dumps(records))

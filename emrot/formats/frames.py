@@ -59,16 +59,23 @@ class FrameTable(Table):
         return ArrayRows(f"Block {self.name!r}" if self.name else "The table", stop - start, column)
 
 
-def frames_document(tables: object) -> Document:
+def frames_document(tables: object, with_index: bool = False) -> Document:
     """Wrap a DataFrame, or a dict of DataFrames and dicts as `read` and starfile return."""
+
+    def table(name: str | None, block: Block) -> Table:
+        if with_index and isinstance(block, pd.DataFrame):
+            named = [x for x in block.index.names if x is not None and x not in block.columns]
+            block = block.reset_index(named) if named else block
+        return FrameTable(name, block)
+
     if isinstance(tables, pd.DataFrame):
-        return Document("The table", None, [FrameTable(None, tables)], Notices())
+        return Document("The table", None, [table(None, tables)], Notices())
     blocks = tables
     if isinstance(blocks, Mapping) and blocks and not any(map(_is_block, blocks.values())):
         blocks = {"": blocks}  # starfile's form for a file that is one block of keys and values
     if not isinstance(blocks, Mapping) or not all(map(_is_block, blocks.values())):
         raise UsageError(f"Expected a DataFrame or a dict of blocks, not {type(tables).__name__}.")
-    found: list[Table] = [FrameTable(str(name), block) for name, block in blocks.items()]
+    found = [table(str(name), block) for name, block in blocks.items()]
     return Document("The table", None, found, Notices())
 
 

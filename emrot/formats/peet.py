@@ -1,10 +1,12 @@
 """PEET's motive list: a CSV file whose 20 columns go by position."""
 
+import re
+from dataclasses import replace
 from typing import BinaryIO
 
 from emrot.formats import columns
 from emrot.formats.base import Document, Edit, Format, Outgoing
-from emrot.formats.csv.sniff import Layout
+from emrot.formats.csv.sniff import sniff
 from emrot.formats.csv.table import CsvTable
 from emrot.formats.source import Source
 from emrot.formats.text import TextTable, single_table
@@ -17,6 +19,7 @@ _LABELS = [
     f"column{position}" if label in ("NA", "reserved") else label
     for position, label in enumerate(_HEADER.split(","), 1)
 ]
+_OPENING = re.compile(rb"(?i)\W*ccc\W+reserved\W+reserved\W+pindex\W")
 
 
 class _MotiveList(CsvTable):
@@ -25,16 +28,18 @@ class _MotiveList(CsvTable):
 
 
 def _recognise(source: Source) -> bool:
-    return source.lines[0].lower().replace(b" ", b"").startswith(b"ccc,reserved,reserved,pindex,")
+    return any(map(_OPENING.match, source.lines[:20]))
 
 
 def _open(source: Source) -> Document:
-    start = min(source.start + len(source.lines[0]), source.size)
-    return single_table(PEET, _MotiveList(source, Layout(b",", _LABELS, start)))
+    layout = sniff(source)
+    # The header has a remark after its last label, which is a column only if the rows are wider.
+    extra = (layout.labels + [""] * layout.width)[len(_LABELS) : layout.width]
+    layout = replace(layout, labels=_LABELS + extra, header=[])
+    return single_table(PEET, _MotiveList(source, layout))
 
 
 def _write(stream: BinaryIO, table: Outgoing) -> None:
-    # The header has one cell more than the rows.
     stream.write(f"{_HEADER},CREATED WITH emrot\n".encode())
     stream.writelines(table.feed(lambda chunk: columns.plain_rows(chunk, table.labels, ",")))
 

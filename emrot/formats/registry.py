@@ -1,5 +1,6 @@
 """The formats, and opening a file as whichever of them it is."""
 
+import re
 from collections.abc import Iterator
 from contextlib import contextmanager
 
@@ -19,6 +20,7 @@ from emrot.formats.tbl import TBL
 
 # In the order in which they are tried. CSV takes any text.
 FORMATS = {kind.name: kind for kind in (CS, EM, STAR, PHASER, PEET, SPIDER, TBL, PAR, CSV)}
+_ATOM_RECORD = rb"(?m)^(ATOM  |HETATM).{24}( *-?\d+\.\d{3}){3}"
 
 
 @contextmanager
@@ -48,6 +50,8 @@ def _recognise(source: Source) -> Format:
         raise DataError(f"{source.name}: the file is empty.")
     found = next(kind for kind in FORMATS.values() if not kind.binary and kind.recognise(source))
     named = format_for(source.name)
+    if found is CSV and re.search(_ATOM_RECORD, source.head):
+        raise DataError(f"{source.name} is an atomic model, not a table: 'emrot apply' moves it.")
     if found is CSV and named not in (None, CSV) and not _is_delimited(source):
         assert named
         raise DataError(f"{source.name}: the content is not that of a {named.title} file.")

@@ -18,10 +18,11 @@ from emrot.models.mmcif import CifModel
 from emrot.models.motion import Crystal, Motion, Tally
 from emrot.models.pdb import PdbModel
 from emrot.models.pose import Pose, read_pose
-from emrot.presets import ConventionLike, resolve
-from emrot.rotations import Floats, nearest_rotation
+from emrot.presets import ConventionLike
+from emrot.rotations import Floats
 from emrot.tables.particles import Data, Input
-from emrot.typed import parse_matrix, vector
+from emrot.typed import vector
+from emrot.values.given import given_motion
 from emrot.values.lists import matrix_text
 
 Model = PdbModel | CifModel
@@ -104,9 +105,8 @@ def apply_to_model(
     """
     check_output(output, overwrite)
     given = _given_pose(rotation, convention, matrix, pose, row, angpix)
-    if given is None and translate is None and cell is None and spacegroup is None:
+    if all(x is None for x in (rotation, matrix, pose, translate, cell, spacegroup)):
         raise UsageError("Say how to move the model: --rotation, --matrix, --pose or --translate.")
-    given = given or Pose(np.eye(3), np.zeros(3), None, "")
     target = None if cell is None else Cell.given(cell)
     if given.fractional is not None and target is None:
         raise UsageError("FRAC is in the crystal's cell, which a Phaser file lacks: give --cell.")
@@ -145,23 +145,15 @@ def _given_pose(
     pose: "Data | None",
     row: int | None,
     angpix: float | None,
-) -> Pose | None:
+) -> Pose:
     if sum(given is not None for given in (rotation, matrix, pose)) > 1:
         raise UsageError("Give only one of --rotation, --matrix and --pose.")
     if pose is not None:
         return read_pose(pose, row, Input(convention, angpix=angpix))
     if row is not None:
         raise UsageError("--row goes with --pose.")
-    if (rotation is None) != (convention is None):
-        raise UsageError("--rotation and --as go together: the values, and their convention.")
-    if rotation is not None and convention is not None:
-        form = resolve(convention).convention
-        values = vector(rotation, len(form.names), "--rotation")
-        return Pose(form.to_matrix(values), np.zeros(3), None, "")
-    if matrix is None:
-        return None
-    turn, offset = parse_matrix(matrix)
-    return Pose(nearest_rotation(turn), np.zeros(3) if offset is None else offset, None, "")
+    turn, typed = given_motion(rotation, convention, matrix)
+    return Pose(turn, np.zeros(3) if typed is None else typed[:, 3], None, "")
 
 
 def _about(motion: Motion, center: str | ArrayLike | None, inverse: bool, atoms: Model) -> Motion:

@@ -1,6 +1,7 @@
 """Find presets by name: those that ship with emrot, and those on ``EMROT_PRESETS``."""
 
 import os
+import re
 from functools import lru_cache
 from pathlib import Path
 
@@ -35,6 +36,11 @@ def get_preset(name: str | os.PathLike[str]) -> Preset:
     for preset in all_presets():
         if key in preset.aliases:
             return preset
+    if re.fullmatch("[xyz]{3}", key):
+        raise UsageError(
+            f"{name!r} does not say what turns. Give euler:{key}:fixed, euler:{key}:moving or "
+            f"euler:{key}:frame; 'emrot explain' describes each."
+        )
     raise UsageError(
         f"Unknown convention {name!r}.{did_you_mean(key, [*paths, *VALUE_NAMES])} "
         "'emrot presets' lists the programs."

@@ -85,6 +85,11 @@ class Dialect:
     defaults: dict[str, float | str] = field(default_factory=dict)
     note: str = ""  # said on every export to this dialect
 
+    def written(self, name: str, volumes: bool) -> Mapping | None:
+        """Return the first of a field's columns that is written for volumes, or for images."""
+        allowed = ("always", "3d" if volumes else "2d")
+        return next((m for m in self.fields.get(name, ()) if m.write in allowed), None)
+
 
 @dataclass(frozen=True, eq=False)
 class Preset:

@@ -12,6 +12,7 @@ from emrot.errors import UsageError, did_you_mean
 from emrot.presets.fields import FIELDS, PIXEL_UNITS
 from emrot.presets.model import Dialect, Evidence, Mapping, Preset
 from emrot.rotations import Convention
+from emrot.typed import decode_text
 
 if sys.version_info >= (3, 11):
     import tomllib
@@ -50,7 +51,7 @@ def load(path: Path) -> Preset:
             data = stream.read(_LARGEST_FILE + 1)
         if len(data) > _LARGEST_FILE:
             raise UsageError("a preset file is at most 1 MB.")
-        keys = tomllib.loads(data.decode("utf-8-sig"))
+        keys = tomllib.loads(re.sub(r"\r\n?", "\n", decode_text(data)))
         return _preset(path.stem.lower(), _build(_File, keys, ""))
     except OSError as error:
         raise UsageError(f"{path}: cannot read the preset: {error.strerror}.") from None

@@ -152,9 +152,10 @@ class Convention:
     def _map(self, values: ArrayLike, size: int, finish: Callable[[Floats], Floats]) -> Floats:
         array = as_floats(values)
         if array.shape[-1:] != (len(self.names),):
+            square = self.form.kind == "matrix" and array.shape[-2:] == (3, 3)
             raise DataError(
                 f"Expected {len(self.names)} values for each rotation ({' '.join(self.names)}), "
-                f"but got the shape {array.shape}."
+                f"but got the shape {array.shape}.{' Give those to from_matrix.' if square else ''}"
             )
 
         def work(block: Floats) -> Floats:

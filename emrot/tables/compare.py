@@ -121,9 +121,10 @@ def compare(
         for side in (first, second):
             side.fields.assume_pixel_size(angpix)
         unit = _shift_unit(first, second)
-        poses_a, poses_b = (load(side, shifts_in=unit) for side in (first, second))
+        placed = first.fields.volumes or second.fields.volumes
+        poses_a, poses_b = (load(x, shifts_in=unit, positions=placed) for x in (first, second))
         volumes = first.fields.volumes and second.fields.volumes
-    pairs = pair(poses_a, poses_b, by_order, subsets=True)
+        pairs = pair(poses_a, poses_b, by_order, subsets=True)
     q_a, q_b = poses_a["quaternion"][pairs.a].T, poses_b["quaternion"][pairs.b].T
     operators = QUATERNION.convention.from_matrix(group.matrices).T
 

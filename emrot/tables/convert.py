@@ -9,13 +9,13 @@ from emrot.formats.output import PathLike, check_output
 from emrot.formats.registry import FORMATS, format_for
 from emrot.formats.source import suffix_of
 from emrot.presets import ConventionLike, Preset, all_presets, resolve
-from emrot.tables.destination import Destination
+from emrot.tables.destination import Destination, changes_separator
 from emrot.tables.export import Export
 from emrot.tables.fields import Given
 from emrot.tables.into import write_into
 from emrot.tables.labels import ColumnNames
 from emrot.tables.particles import Input, Particles, find_particles, only, open_data
-from emrot.tables.recognise import CONTAINERS, Reading, no_angles
+from emrot.tables.recognise import CONTAINERS, Reading, hides_angles, no_angles
 from emrot.tables.report import Report, finish
 from emrot.tables.rewrite import Rewrite
 
@@ -133,15 +133,18 @@ def convert_document(
     # DataFrames have no format to keep, other than their program's.
     hint = target or (None if document.format else reading.program)
     destination = Destination.choose(document, output, overwrite, hint, decimals)
+    source = None if options.source is None else resolve(options.source)
     if target and _is_export(found[0], target, destination, changes):
         if changes.keep or changes.out_columns or changes.crystal:
             raise UsageError(
                 f"An export to {target.title} has its own columns, so --keep, --out-columns and "
                 "--cell do not apply. Give --angles-only to change just the angles."
             )
+        if reading.preset is None and hides_angles(reading, source):
+            raise no_angles(reading, source)
         return Export(only(found), target, destination).run()
     if reading.preset is None and (target or document.format):
-        raise no_angles(reading, None if options.source is None else resolve(options.source))
+        raise no_angles(reading, source)
     if options.angpix is not None or options.fill:
         document.notices.add("A rewrite changes only angles, so --angpix and --fill are not used.")
     if target is None and not changes.crystal:
@@ -202,16 +205,14 @@ def _implied_target(reading: Reading, output: PathLike, changes: Changes) -> Pre
                     key != "star" or preset is reading.program
                 )
                 return None if same and not document.format and _is_whole(reading, key) else preset
-    if suffix == ".star" and reading.dialect_format not in ("", "star"):
+    own_name = document.format and suffix_of(document.name) in reading.dialect.extensions
+    if suffix == ".star" and (own_name or reading.dialect_format not in ("", "star")):
         document.notices.add("Taking .star to mean RELION's. Give --to for another program's.")
         return resolve(_STAR_PROGRAM)
     if document.format is None:
         return None
     container = format_for(output)
-    is_new = container is not document.format or {suffix, suffix_of(document.name)} == {
-        ".csv",
-        ".tsv",
-    }
+    is_new = container is not document.format or changes_separator(document, output)
     if changes.crystal or (container and is_new):
         return None
     raise UsageError(f"Give --to: the name {output} does not say which convention to write.")

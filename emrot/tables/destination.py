@@ -15,6 +15,8 @@ from emrot.presets import Preset
 from emrot.rotations import Convention
 from emrot.tables.recognise import CONTAINERS, Reading
 
+_PLAIN = ("", ".txt")  # extensions that promise no format
+
 
 @dataclass(frozen=True)
 class Precision:
@@ -59,8 +61,11 @@ class Destination:
         kind = _output_format(document, path, target)
         exact = kind.binary or (document.format is None and kind.decimals is None)
         precision = Precision(exact, decimals if kind.decimals is None else kind.decimals)
-        new_separator = {suffix_of(document.name), suffix_of(path)} == {".csv", ".tsv"}
-        return cls(path, kind, overwrite, precision, kind is document.format and not new_separator)
+        suffix = suffix_of(path)
+        if kind.extensions and suffix not in (*_PLAIN, suffix_of(document.name), *kind.extensions):
+            document.notices.add(f"emrot knows no format {suffix}, so {path} is {kind.title}.")
+        splices = kind is document.format and not changes_separator(document, path)
+        return cls(path, kind, overwrite, precision, splices)
 
     def save(self, readings: Sequence[Reading], edits: Mapping[Table, Edit]) -> list[str]:
         """Write the document with its edits. Return the blocks that had no place."""
@@ -122,6 +127,10 @@ class Destination:
         )
 
 
+def changes_separator(document: Document, path: PathLike) -> bool:
+    return {suffix_of(document.name), suffix_of(path)} == {".csv", ".tsv"}
+
+
 def cannot_write(kind: Format) -> UsageError:
     return UsageError(f"emrot reads and rewrites {kind.title}, but cannot make them: write CSV.")
 
@@ -141,7 +150,7 @@ def _output_format(document: Document, path: PathLike, target: Preset | None) ->
     if dialects and not (own and own.name in dialects):
         theirs = FORMATS[dialects[0]]
         # SPIDER's users choose their own extension.
-        any_name = not theirs.extensions and suffix_of(path) not in ("", ".txt")
+        any_name = not theirs.extensions and suffix_of(path) not in _PLAIN
         if any_name or not own or own.name not in CONTAINERS:
             return theirs
     if own is None:

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from pathlib import Path
-from typing import Any, BinaryIO
+from typing import Any
 
 import numpy as np
 
@@ -11,16 +11,16 @@ from emrot.formats import columns
 from emrot.formats.base import Outgoing, Rows
 from emrot.formats.columns import Column, Columns, Computed, Floats
 from emrot.formats.output import open_output
-from emrot.formats.star.writer import write_small
 from emrot.presets import Mapping, Preset
 from emrot.presets.fields import COUNTS, TEXTS
 from emrot.tables.destination import Destination, cannot_write, other_blocks
 from emrot.tables.fields import PIXEL_SIZES
 from emrot.tables.labels import plain
+from emrot.tables.optics import OpticsGroups
 from emrot.tables.particles import Particles
-from emrot.tables.recognise import no_angles
+from emrot.tables.recognise import foreign_labels, no_angles
 from emrot.tables.report import Report, finish
-from emrot.tables.survey import distinct_optics, number_names, survey
+from emrot.tables.survey import number_names, survey
 
 # A row without one of these is a bad row. Other numbers that are missing become 0, with a notice.
 _VITAL = ("shift_", "position_x", "position_y", "position_z", "defocus_", "phase_shift")
@@ -36,7 +36,7 @@ class Export:
         self.dialect = target.tables[destination.format.name]
         self.filled: dict[str, str] = {}
         self.details = [self.dialect.note] if self.dialect.note else []
-        self.volumes = self.fields.volumes
+        self.fields.remedy = " For just the angles, give --angles-only."
         self._check_source()
 
         self.mapped = self._map_fields()
@@ -47,9 +47,10 @@ class Export:
         self.by_row: set[str] = set()  # fields that are given the row's number
         self.numbering: dict[str, int] = {}
         self.optics_fields: list[str] = []
-        self.groups: dict[tuple[float, ...], int] = {}
+        self.groups: OpticsGroups | None = None
         self._look_ahead()
         self.labels = self._lay_out()
+        self.kept = self._own_columns()
         self.constants = self._fill_the_rest()
         # RELION lets unknown columns be, so a table that is no other program's keeps all of its.
         foreign = particles.reading.program and particles.reading.program.name != target.name
@@ -76,7 +77,9 @@ class Export:
             dialect.style,
         )
         with open_output(path, destination.overwrite) as stream:
-            self._write_optics(stream)
+            if self.groups:
+                defaults = self.groups.write(stream, self.target.title)
+                self.filled |= {label: _shown(value) for label, value in defaults.items()}
             destination.format.write(stream, outgoing)
             if not self.particles.kept:
                 raise DataError(f"{self.particles.name} has no particles to export.")
@@ -94,24 +97,24 @@ class Export:
         if reading.preset is None:
             if not any(map(self.fields.has, _IDENTIFYING)):
                 raise no_angles(reading, None)
-            elsewhere = " If they are in a passthrough file, give --passthrough."
-            self.notices.add(
-                f"{reading.name} has no angles, so zeros are written."
-                + (elsewhere if self.fields.has("uid") else "")
-            )
+            hint = ""
+            if self.fields.has("uid"):
+                hint = " If they are in a passthrough file, give --passthrough."
+            elif len(unknown := foreign_labels(reading)) >= 3:
+                hint = f" If they are among {listing(unknown, 12)}, give --from and --columns."
+            self.notices.add(f"{reading.name} has no angles, so zeros are written.{hint}")
             self.filled |= dict.fromkeys(self.dialect.angles, "0")
         wants_stack = "image" in self.dialect.fields or self._mapping("stack")
         if wants_stack and self.fields.has("index") and not self.fields.has("stack"):
-            stack = self.fields.given["stack"] = Path(reading.name).name.split(".")[0] + ".mrcs"
+            namesake = Path(reading.name if reading.document.format else self.destination.path)
+            stack = self.fields.given["stack"] = namesake.name.split(".")[0] + ".mrcs"
             self.notices.add(
                 f"{reading.name} does not name its stack, so the images are said to be in {stack}. "
                 "Give the real name with --fill stack=NAME."
             )
 
     def _mapping(self, name: str) -> Mapping | None:
-        """Return the first of the target's columns for a field that is written for such data."""
-        allowed = ("always", "3d" if self.volumes else "2d")
-        return next((m for m in self.dialect.fields.get(name, ()) if m.write in allowed), None)
+        return self.dialect.written(name, self.fields.volumes)
 
     def _map_fields(self) -> dict[str, Mapping]:
         mapped = {}
@@ -162,12 +165,9 @@ class Export:
         if self.dialect.omit_zero_shifts and not found.shifted:
             self.mapped = {f: m for f, m in mapped.items() if not f.startswith("shift_")}
         if optics:
-            self._number_groups(sorted(found.optics))
-
-    def _number_groups(self, groups: list[tuple[float, ...]]) -> None:
-        own = [int(group[0]) for group in groups] if "optics_group" in self.mapped else []
-        usable = len(set(own)) == len(groups) and min(own, default=0) > 0
-        self.groups = dict(zip(groups, own if usable else range(1, len(groups) + 1), strict=True))
+            self.groups = OpticsGroups(
+                self.particles, self.dialect, self.optics_fields, found.optics
+            )
 
     def _lay_out(self) -> list[str]:
         dialect, labels = self.dialect, list(self.dialect.columns)
@@ -188,9 +188,26 @@ class Export:
         }
         return labels
 
+    def _own_columns(self) -> dict[str, str]:
+        """Find the columns that are no common field, in a table that came from this very format."""
+        reading, kind = self.particles.reading, self.destination.format
+        if not kind.layout or reading.dialect_format != kind.name:
+            return {}
+        common = {
+            label
+            for dialect in (reading.dialect, self.dialect)
+            for mappings in dialect.fields.values()
+            for mapping in mappings
+            for label in (mapping.label, *mapping.also)
+        }
+        common |= {*self.dialect.angles, *(turn.label for turn in self.dialect.outer)}
+        found = {label: reading.labels.find(label) for label in self.labels if label not in common}
+        return {label: spelling for label, spelling in found.items() if spelling}
+
     def _fill_the_rest(self) -> dict[str, float | str]:
         """Choose a value for each column that no field supplies, and record all that is filled."""
         supplied = {*self.dialect.angles, self.dialect.optics.key if self.dialect.optics else ""}
+        supplied.update(self.kept)
         for name, mapping in self.mapped.items():
             written = [x for x in (mapping.label, *mapping.also) if x in self.labels] or [
                 mapping.label
@@ -215,6 +232,9 @@ class Export:
         angles = particles.values_in(rows, self.target)
         result = precision.angles(self.target.convention, self.dialect.angles, angles)
         result |= {label: rows.column(label) for label in self.copied}
+        for label, spelling in self.kept.items():
+            cells = rows.column(spelling)
+            result[label] = cells if columns.is_numeric(cells) else rows.numbers(spelling)
         lengths = self._lengths(rows)
         for name, mapping in self.mapped.items():
             if name not in self.optics_fields:
@@ -229,11 +249,8 @@ class Export:
                 is_float = isinstance(value, float) or self._holds_floats(label)
                 values = np.full(len(rows), value)
                 result[label] = precision.number(values.astype(float)) if is_float else values
-        if self.dialect.optics:
-            distinct, which = distinct_optics(particles, rows, self.optics_fields)
-            result[self.dialect.optics.key] = np.array([self.groups[g] for g in distinct], int)[
-                which
-            ]
+        if self.groups:
+            result |= self.groups.column(rows)
         if self.fields.has("active") and "active" not in self.mapped:
             self.notices.add(
                 f"{self.target.title} has no mark for particles that are left out, so those "
@@ -293,32 +310,6 @@ class Export:
         fine = mapping.unit == "radian" or bool(mapping.fraction_of)
         return self.destination.precision.number(stored, 9 if fine else 6)
 
-    def _write_optics(self, stream: BinaryIO) -> None:
-        import pandas as pd
-
-        optics = self.dialect.optics
-        if not optics or not self.groups:
-            return
-        known = dict(zip(self.optics_fields, np.array(list(self.groups)).T, strict=True))
-        block: dict[str, Any] = {
-            optics.name: [f"opticsGroup{number}" for number in self.groups.values()],
-            optics.key: list(self.groups.values()),
-        }
-        defaults = {**optics.defaults, "dimensions": 3 if self.volumes else 2}
-        for name in optics.fields:
-            mapping = self._mapping(name)
-            if mapping and name in known:
-                block[mapping.label] = known[name].astype(int if name in COUNTS else float)
-            elif mapping and name in defaults:
-                block[mapping.label] = defaults[name]
-                self.filled[mapping.label] = _shown(defaults[name])
-        if lacking := [name for name in (*optics.defaults, "box") if name not in known]:
-            self.notices.add(
-                f"The input does not state {', '.join(lacking)}, which {self.target.title} needs "
-                f"for a refinement. Give the real values, as in --fill {lacking[0]}=VALUE."
-            )
-        write_small(stream, optics.block, pd.DataFrame(block), self.dialect.preamble)
-
     def _carried(self) -> set[str]:
         """Return the input's labels whose values reach the output through a field."""
         names = [name for name in self.mapped if name not in self.by_row]
@@ -329,7 +320,7 @@ class Export:
 
     def _left_behind(self) -> list[str]:
         particles, optics = self.particles, self.fields.optics
-        carried = {*self._carried(), *self.copied}
+        carried = {*self._carried(), *self.copied, *self.kept.values()}
         tables = [particles.table, *([optics.table] if optics else [])]
         labels = dict.fromkeys(x for table in tables for x in table.labels if x not in carried)
         return [*labels, *other_blocks(particles.reading.document, tables)]

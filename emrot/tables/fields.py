@@ -40,6 +40,7 @@ class Fields:
     def __init__(self, reading: Reading, angpix: float | None, fill: Given, flip_y: bool) -> None:
         self._reading, self._flip_y = reading, flip_y
         self._notices = reading.document.notices
+        self.remedy = ""  # a further way out, for a job that finds no pixel size
         self.optics = self._find_optics()
         self.homes = {
             name: home
@@ -166,7 +167,7 @@ class Fields:
     def no_pixel_size(self) -> DataError:
         return DataError(
             f"{self._reading.name} does not state its pixel size, which is needed here. "
-            "Give it in Å with --angpix."
+            f"Give it in Å with --angpix.{self.remedy}"
         )
 
     def _numbers(self, rows: Rows, name: str) -> Floats:

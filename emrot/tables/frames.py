@@ -50,10 +50,10 @@ def write(
     """Write a DataFrame or a dict of blocks, rewriting or exporting as `convert_file` would.
 
     With no `target`, tables that suit the path's format are written as they are. Numbers keep
-    their full precision wherever the format allows, and the index is not written.
+    their full precision wherever the format allows. An index is written only if it has a name.
     """
+    document = frames_document(tables, with_index=True)
     check_output(path, overwrite)
-    document = frames_document(tables)
     pairs = [t for t in document.tables if isinstance(t, FrameTable) and t.is_pairs]
     if len(pairs) == len(document.tables) > 0 and target is None and suffix_of(path) == ".star":
         with open_output(path, overwrite) as stream:

@@ -9,7 +9,7 @@ from emrot.formats.base import Rows
 from emrot.formats.columns import Columns
 from emrot.tables.destination import Destination
 from emrot.tables.editing import PoseWriter
-from emrot.tables.matching import QUATERNION, load, pair
+from emrot.tables.matching import QUATERNION, load, misplaced, pair
 from emrot.tables.particles import Particles
 from emrot.tables.report import Report, finish
 
@@ -29,8 +29,11 @@ def write_into(
     in_pixels = "angstrom" not in (source.fields.unit("shift"), template.fields.unit("shift"))
     as_they_are = in_pixels and not source.fields.has("pixel_size")
     unit = source.fields.unit("shift") if as_they_are else "angstrom"
-    poses = load(source, shifts_in=unit if with_shifts else "", positions=template.fields.volumes)
-    places = load(template, quaternions=False, positions=source.fields.volumes)
+    if template.fields.has("pixel_size"):
+        source.fields.remedy = f" If it is the template's, 'emrot info {template.name}' shows it."
+    volumes = source.fields.volumes or template.fields.volumes
+    poses = load(source, shifts_in=unit if with_shifts else "", positions=volumes)
+    places = load(template, quaternions=False, positions=volumes)
     pairs = pair(places, poses, by_order)
     partner = np.full(len(places), -1)
     partner[pairs.a] = pairs.b
@@ -61,11 +64,11 @@ def write_into(
     note(f"The template has no place for {{rows}} of {source.name}.", len(poses) - len(pairs.a))
     if not source.fields.has_vector("shift") and template.fields.has_vector("shift"):
         note(f"{source.name} has no shifts, so the template keeps its own.")
-    if "position" in poses and "position" in places:
-        moved = np.abs(poses["position"][pairs.b] - places["position"][pairs.a]).max(axis=1) > 0.01
+    if (moved := misplaced(places, poses, pairs)) is not None:
+        order = " or their order differs" if pairs.by == "row order" else ""
         note(
             "The positions differ in {rows}. Only angles and shifts are written, so if the "
-            "particles were re-centred or binned, export the table instead.",
+            f"particles were re-centred or binned{order}, export the table instead.",
             int(moved.sum()),
         )
     source.note_range()

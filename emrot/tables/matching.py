@@ -9,10 +9,10 @@ import numpy as np
 import pyarrow as pa
 from numpy.typing import NDArray
 
-from emrot.errors import DataError
+from emrot.errors import DataError, Notices
 from emrot.formats import columns
 from emrot.formats.base import Rows
-from emrot.formats.columns import Floats, Ints, Stored, Text
+from emrot.formats.columns import Floats, Ints, Mask, Stored, Text
 from emrot.presets import resolve
 from emrot.rotations import Convention
 from emrot.tables.fields import split_images
@@ -27,6 +27,7 @@ class Poses:
 
     name: str
     columns: dict[str, Stored]
+    notices: Notices
     complete: bool = True
 
     def __len__(self) -> int:
@@ -78,7 +79,7 @@ def load(
             part["quaternion"] = particles.values_in(rows, QUATERNION)
         if shifts_in:
             part["shift"] = particles.shifts(rows, shifts_in)
-        if positions and fields.has("position_z") and fields.unit("position") == "voxel":
+        if positions and fields.has("position_x") and fields.unit("position") == "voxel":
             part["position"] = fields.vector(rows, "position", "voxel")
         if raw:
             part["raw"] = np.transpose([rows.numbers(label) for label in raw])
@@ -94,7 +95,7 @@ def load(
     if not count:
         raise DataError(f"{particles.name} has no particles.")
     whole = {name: columns.joined([part[name] for part in parts]) for name in parts[0]}
-    return Poses(particles.name, whole, complete)
+    return Poses(particles.name, whole, particles.notices, complete)
 
 
 def pair(a: Poses, b: Poses, by_order: bool = False, subsets: bool = False) -> Pairs:
@@ -121,13 +122,48 @@ def pair(a: Poses, b: Poses, by_order: bool = False, subsets: bool = False) -> P
                 subsets and len(pairs.a) == min(len(a), len(b))
             ):
                 return pairs
+    return _pair_rows(a, b, by_order)
+
+
+def misplaced(a: Poses, b: Poses, pairs: Pairs) -> Mask | None:
+    """Mark the pairs whose positions differ, if both tables have positions."""
+    if not all("position" in side and side["position"].any() for side in (a, b)):
+        return None
+    wrong: Mask = np.abs(a["position"][pairs.a] - b["position"][pairs.b]).max(axis=1) > 0.01
+    return wrong
+
+
+def _pair_rows(a: Poses, b: Poses, by_order: bool) -> Pairs:
+    """Pair rows in order, unless the positions prove that one side's ids are the other's rows."""
+
+    def is_proved(pairs: Pairs) -> bool:
+        wrong = misplaced(a, b, pairs)
+        return len(pairs.a) == min(len(a), len(b)) and wrong is not None and not wrong.any()
+
+    order = np.arange(min(len(a), len(b)))
+    in_order = Pairs(order, order, "row order")
+    if (
+        ("id" in a) != ("id" in b)
+        and not by_order
+        and not (len(a) == len(b) and is_proved(in_order))
+    ):
+        # An export numbers the rows of a table that has no ids.
+        numbers = (side["id"] if "id" in side else side["serial"] + 1.0 for side in (a, b))
+        by_number = Pairs(*_join(*numbers), "id as row number, which the positions confirm")
+        if is_proved(by_number):
+            return by_number
+        numbered, other = (a, b) if "id" in a else (b, a)
+        if (np.diff(numbered["id"]) < 0).any():
+            numbered.notices.add(
+                f"The ids of {numbered.name} are out of order, and {other.name} has none. The rows "
+                "are paired as they stand, which is wrong if one table was sorted since."
+            )
     if len(a) != len(b) and a.complete and b.complete:
         raise DataError(
             f"{a.name} has {len(a):,} particles and {b.name} has {len(b):,}. With no image names "
             "or ids on both sides, rows are matched by position, which needs equal counts."
         )
-    order = np.arange(min(len(a), len(b)))
-    return Pairs(order, order, "row order")
+    return in_order
 
 
 def _keys(a: Poses, b: Poses) -> Iterator[tuple[str, NDArray[Any], NDArray[Any]]]:

@@ -95,6 +95,14 @@ def on_file(
     with open_data(path, options.passthrough) as document:
         found = find_particles(document, options)
         destination = Destination.choose(document, output, overwrite)
+        if destination.format.name == "star" and found[0].reading.dialect_format not in (
+            "",
+            "star",
+        ):
+            document.notices.add(
+                f"{output} has the columns of {document.name} as they are. For a STAR file that a "
+                "program opens, export it with 'emrot convert'."
+            )
         steps = [operation(particles, destination.precision) for particles in found]
         edits = {step.particles.table: step.edit for step in steps}
         lost = destination.save([particles.reading for particles in found], edits)

@@ -99,7 +99,10 @@ def no_angles(reading: Reading, source: Preset | None) -> DataError:
     likely = [label for label in table.labels if _ANGLE_LIKE.search(label)]
     found = f"The labels are {listing(table.labels)}."
     if len(likely) < 3:
-        return DataError(f"{name}: no angle columns were found. {found}")
+        return DataError(
+            f"{name}: no angle columns were found. {found} If the angles are among these, "
+            f"give --columns{'' if source else ' and --from'}."
+        )
     if source:
         return DataError(
             f"{name}: no angle columns are labelled {', '.join(source.labels)}. "
@@ -111,6 +114,25 @@ def no_angles(reading: Reading, source: Preset | None) -> DataError:
         f"{name}: no angle columns of a known program were found. Give --from and --columns; "
         f"likely columns: {listing(likely)}.{programs}"
     )
+
+
+def hides_angles(reading: Reading, source: Preset | None) -> bool:
+    """Tell whether a table with no known angles seems to have some in another convention."""
+    if source and not (reading.program and same_convention(source, reading.program)):
+        return True
+    return sum(bool(_ANGLE_LIKE.search(label)) for label in foreign_labels(reading)) >= 3
+
+
+def foreign_labels(reading: Reading) -> list[str]:
+    """Return the labels that the table's own program would not have written."""
+    dialect = reading.dialect
+    own = {plain(mapping.label) for mappings in dialect.fields.values() for mapping in mappings}
+    return [
+        label
+        for label in reading.table.labels
+        if plain(label) not in own
+        and not any(matching([plain(label)], pattern.lower()) for pattern in dialect.signature)
+    ]
 
 
 def _tables(document: Document, block: str | None) -> list[Table]:

@@ -55,13 +55,9 @@ class Rewrite:
             after=max(filter(None, old), key=reading.table.labels.index, default=""),
             growth=self.mates,
         )
+        before, after = filter(None, reading.angles), self.labels if can_relabel else target.names
+        self.summary = f"Columns: {', '.join(before) or 'none'} -> {', '.join(after)}."
         self._note(can_relabel)
-
-    @property
-    def summary(self) -> str:
-        before = ", ".join(filter(None, self.particles.reading.angles))
-        names = self.labels if self.edit.renamed or self.edit.added else self.target.names
-        return f"Columns: {before or 'none'} -> {', '.join(names)}."
 
     def _labels(self, given: ColumnNames | None, old: list[str], can_relabel: bool) -> list[str]:
         reading, size = self.particles.reading, len(self.target.names)

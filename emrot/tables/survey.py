@@ -8,6 +8,7 @@ import numpy as np
 
 from emrot.formats.base import Rows
 from emrot.formats.columns import Floats
+from emrot.tables.optics import distinct_optics
 from emrot.tables.particles import Particles
 
 
@@ -58,19 +59,6 @@ def survey(
         if not optics and all(settled.get(question) for question in questions):
             break
     return found
-
-
-def distinct_optics(
-    particles: Particles, rows: Rows, names: Sequence[str]
-) -> tuple[list[tuple[float, ...]], np.typing.NDArray[np.intp]]:
-    """Return the distinct combinations of some fields, and which of them each row has."""
-    values = np.array([particles.fields.numbers(rows, name) for name in names]).T
-    values = np.where(np.abs(values) < 1e15, values, 0).round(6)
-    # Groups come in runs, so only the first row of each run needs sorting.
-    opens = np.ones(len(rows), bool)
-    opens[1:] = (values[1:] != values[:-1]).any(axis=1)
-    distinct, which = np.unique(values[opens], axis=0, return_inverse=True)
-    return list(map(tuple, distinct.tolist())), which.ravel()[np.cumsum(opens) - 1]
 
 
 def number_names(names: Sequence[str]) -> tuple[dict[str, int], str]:

@@ -8,14 +8,14 @@ from numpy.typing import ArrayLike
 from emrot.errors import DataError, UsageError
 from emrot.formats.base import Edit, Rows
 from emrot.formats.columns import Columns, Floats
-from emrot.presets import ConventionLike, resolve
+from emrot.presets import ConventionLike
 from emrot.presets.symmetry import resolve_group
-from emrot.rotations import nearest_rotation
 from emrot.tables.destination import Precision
 from emrot.tables.editing import PoseWriter
 from emrot.tables.particles import Particles, turned
 from emrot.tables.priors import Priors
-from emrot.typed import parse_matrix, vector
+from emrot.typed import vector
+from emrot.values.given import given_motion
 from emrot.values.lists import describe_rotation
 
 MIRROR_Z = np.diag([1.0, 1.0, -1.0])
@@ -36,8 +36,6 @@ class MapChange:
     sym_to: str | None = None
 
     def __post_init__(self) -> None:
-        if (self.rotation is None) != (self.convention is None):
-            raise UsageError("--rotation and --as go together: the values, and their convention.")
         if (self.sym_from is None) != (self.sym_to is None):
             raise UsageError("--sym-from and --sym-to go together.")
         turns = sum(given is not None for given in (self.rotation, self.matrix, self.sym_from))
@@ -88,10 +86,7 @@ class Transform:
 
     def _rotation(self, change: MapChange) -> tuple[Floats, Floats]:
         """Return the rotation, and the translation that comes with a 3×4 matrix."""
-        if change.rotation is not None and change.convention is not None:
-            convention = resolve(change.convention).convention
-            values = vector(change.rotation, len(convention.names), "--rotation")
-            return convention.to_matrix(values), np.zeros(3)
+        turn, typed = given_motion(change.rotation, change.convention, change.matrix)
         if change.sym_from and change.sym_to:
             program = self.particles.reading.program or self.particles.preset
             old, new = (resolve_group(name, program) for name in (change.sym_from, change.sym_to))
@@ -100,17 +95,12 @@ class Transform:
                 f"To go from {old.name} to {new.name}, give the map this rotation about its "
                 f"centre:\n{describe_rotation(turn)}"
             )
-            return turn, np.zeros(3)
-        if change.matrix is None:
-            return np.eye(3), np.zeros(3)
-        typed, corner_offset = parse_matrix(change.matrix)
-        turn = nearest_rotation(typed)
-        if corner_offset is None:
+        if typed is None:
             return turn, np.zeros(3)
         if change.translate is not None:
             raise UsageError("A 3×4 matrix has its own translation: leave out --translate.")
         centre = np.full(3, self._centre(change.box))
-        return turn, typed @ centre + corner_offset - centre
+        return turn, typed @ [*centre, 1] - centre
 
     def _centre(self, box: int | None) -> float:
         """Return how far the box's centre is from its corner voxel, in Å, along each axis."""

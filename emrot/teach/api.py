@@ -24,6 +24,7 @@ from emrot.rotations.kinds import KINDS
 from emrot.teach import formulas, relation, wording
 from emrot.teach.scene import cell_caption, cell_scene, rotation_scene
 from emrot.typed import parse_number, vector
+from emrot.values.arrays import mates
 from emrot.values.lists import format_list, parse_rows
 
 api = Blueprint("api", __name__, url_prefix="/api")
@@ -168,16 +169,16 @@ def _crystal() -> dict[str, Any]:
 @api.post("/list")
 def convert_list() -> dict[str, Any]:
     """Convert typed or pasted values."""
-    given, wanted = _preset("source").convention, _preset("target").convention
-    arguments = _crystal()
+    source, target = _preset("source"), _preset("target")
+    arguments, wanted = _crystal(), target.convention
     change = crystal_change(**arguments)
     with _field("list"):
-        rows = parse_rows(request.form.get("list", ""), given)
+        rows = parse_rows(request.form.get("list", ""), source.convention)
         if change and len(rows) * len(change.left) > _MOST_MATES:
             raise DataError(f"That is over {_MOST_MATES:,} mates: use the command 'emrot angles'.")
+    result = mates(rows, source, target, change).reshape(-1, len(wanted.names))
     if change is None:
-        return {"text": format_list(given.convert(rows, wanted), wanted), "note": "", "cells": []}
-    result = wanted.from_matrix(change.apply(given.to_matrix(rows)).reshape(-1, 3, 3))
+        return {"text": format_list(result, wanted), "note": "", "cells": []}
     codes = arguments["ncode_in"], arguments["ncode_out"]
     return {
         "text": format_list(result, wanted, remarks=change.triplets * len(rows)),

@@ -1,10 +1,11 @@
 """Convert plain arrays between conventions."""
 
+import numpy as np
 from numpy.typing import ArrayLike
 
-from emrot.crystal import CellLike, crystal_change
-from emrot.errors import DataError
-from emrot.presets import ConventionLike, resolve
+from emrot.crystal import CellLike, CrystalChange, crystal_change
+from emrot.errors import DataError, counted, notify
+from emrot.presets import ConventionLike, Preset, resolve
 from emrot.rotations import Floats
 from emrot.rotations.convention import MATRIX, as_floats
 
@@ -25,7 +26,7 @@ def convert(
     ----------
     values
         Shape ``(..., k)``, in the source's order and unit, in any range. A row with NaN
-        gives a row of NaN.
+        gives a row of NaN. RELION's placeholder -999 is taken as 0, with a notice.
     source, target
         A preset's name, the path of a preset file, a spec, or a `Convention`.
     cell, ncode_in, ncode_out, sides
@@ -43,10 +44,8 @@ def convert(
     DataError
         The shape is wrong, or a matrix, axis or quaternion is far from a rotation.
     """
-    given, wanted = resolve(source).convention, resolve(target).convention
-    if change := crystal_change(cell, ncode_in, ncode_out, sides):
-        return wanted.from_matrix(change.apply(given.to_matrix(values))[..., 0, :, :])
-    return given.convert(values, wanted)
+    change = crystal_change(cell, ncode_in, ncode_out, sides)
+    return mates(values, resolve(source), resolve(target), change)[..., 0, :]
 
 
 def symmetry_mates(
@@ -81,13 +80,24 @@ def symmetry_mates(
     """
     change = crystal_change(cell, ncode_in, ncode_out, sides, str(spacegroup))
     assert change
-    mates = change.apply(to_matrix(values, source))
-    return resolve(target).convention.from_matrix(mates), list(change.triplets)
+    return mates(values, resolve(source), resolve(target), change), list(change.triplets)
+
+
+def mates(
+    values: ArrayLike, source: Preset, target: Preset, change: CrystalChange | None
+) -> Floats:
+    """Return ``(..., n, m)`` values, where n is 1 without a space group."""
+    if change:
+        return target.convention.from_matrix(change.apply(to_matrix(values, source)))
+    return source.convention.convert(_without_unset(values, source), target.convention)[
+        ..., None, :
+    ]
 
 
 def to_matrix(values: ArrayLike, source: ConventionLike) -> Floats:
     """Turn ``(..., k)`` values into ``(..., 3, 3)`` matrices: ``x_particle = R @ x_reference``."""
-    return resolve(source).convention.to_matrix(values)
+    preset = resolve(source)
+    return preset.convention.to_matrix(_without_unset(values, preset))
 
 
 def from_matrix(matrices: ArrayLike, target: ConventionLike) -> Floats:
@@ -102,3 +112,16 @@ def from_matrix(matrices: ArrayLike, target: ConventionLike) -> Floats:
         raise DataError(f"Expected matrices of the shape (..., 3, 3), but got {array.shape}.")
     elements = array.reshape(*array.shape[:-2], 9)
     return MATRIX.convert(elements, resolve(target).convention, exact=True)
+
+
+def _without_unset(values: ArrayLike, source: Preset) -> Floats:
+    """Take the program's placeholder for an unset angle as 0, as its tables do."""
+    array = as_floats(values)
+    for unset in {dialect.unset for dialect in source.tables.values()} - {None}:
+        if (found := array == unset).any():
+            notify(
+                f"{unset:g} is {source.title}'s placeholder for an unset angle, and is taken as 0 "
+                f"({counted(int(found.sum()), 'value')})."
+            )
+            array = np.where(found, 0, array)
+    return array

@@ -109,7 +109,10 @@ def test_info(cli):
 
 def test_info_describes_every_real_table(cli):
     for path in real_file("").glob("*/*"):
-        assert "Format:" in cli("info", path).out
+        if path.suffix == ".pdb":
+            assert "is an atomic model" in cli("info", path, status=1).err
+        else:
+            assert "Format:" in cli("info", path).out
     assert "Bad rows:" in cli("info", real_file("xmipp/experimental_images.xmd")).out
 
 
@@ -163,3 +166,10 @@ def test_the_public_names_all_exist_and_are_documented():
     assert all(getattr(emrot, name).__doc__ for name in emrot.__all__)
     with pytest.raises(AttributeError):
         emrot.absent  # noqa: B018
+
+
+def test_a_typed_placeholder_is_no_angle(cli):
+    result = cli("angles", 30, 60, -999, "--from", "relion", "--to", "relion")
+    assert result.out.split()[-3:] == ["30.000000", "60.000000", "0.000000"]
+    assert "placeholder" in result.err
+    assert "81.000000" in cli("angles", 30, 60, -999, "--from", "ccp4", "--to", "ccp4").out

@@ -234,3 +234,18 @@ def test_a_truncated_file_is_an_error(cli, name, keep):
 def test_real_files_are_recognised_by_content(cli, name, program):
     Path("same.doc").write_bytes(real_file(name).read_bytes())
     assert f"({program})" in cli("info", "same.doc").out
+
+
+@pytest.mark.parametrize(
+    ("title", "separator", "quote", "tail"),
+    [("", "\t", "", ""), ("", ";", '"', ""), ("Run 3\n", ",", "", ","), ("", ",", "", ",7")],
+)
+def test_peet_as_a_spreadsheet_saves_it(cli, title, separator, quote, tail):
+    header = "CCC,reserved,reserved,pIndex,wedgeWT" + ",NA" * 5 + ",xOffset,yOffset,zOffset"
+    header += ",NA,NA,reserved,EulerZ(1),EulerZ(3),EulerX(2),reserved,CREATED WITH PEET"
+    rows = [f"0.5,0,0,{n},1,0,0,0,0,0,1,2,3,0,0,0,10,30,{20 * n},1{tail}" for n in (1, 2, 3)]
+    lines = (separator.join(quote + x + quote for x in row.split(",")) for row in [header, *rows])
+    Path("motl.csv").write_text(title + "".join(f"{line}\n" for line in lines))
+    cli("convert", "motl.csv", "a.em")
+    table = emrot.read("a.em")["particles"][["phi", "psi", "theta", "shift_z"]]
+    assert_allclose(table, [[10, 30, 20 * n, 3] for n in (1, 2, 3)], atol=1e-5)

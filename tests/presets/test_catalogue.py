@@ -91,3 +91,10 @@ def test_the_listing_shows_evidence_and_caveats(cli):
     assert "Phaser's angles" in (text := " ".join(cli("presets", "phenix").out.split()))
     assert "not those of phenix.pdbtools" in text
     assert not any("not stated" in cli("presets", name).out for name in rows)
+
+
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "cp1252"])
+@pytest.mark.parametrize("newline", ["\r\n", "\r"])
+def test_a_file_as_an_editor_saves_it(own, encoding, newline):
+    own.write_text(OWN.replace("Our", "Noël's"), encoding, newline=newline)
+    assert emrot.get_preset(own).title == "Noël's tracker"

@@ -395,3 +395,48 @@ def test_a_bare_table_gets_an_optics_block_and_keeps_its_columns(cli, tmp_path):
     cli("convert", "in.csv", "b.star", *options, "--angpix", 2)
     assert support.rows_seen_by_relion(tmp_path, "b.star") == 1
     assert list(emrot.read("b.star")["particles"].iloc[0]) == [-90, 60, 110, 1, "007"]
+
+
+@pytest.mark.parametrize("spec", ["quaternion", "euler:zyx:fixed", "matrix"])
+def test_angles_of_an_unknown_convention_never_become_zeros(cli, given, spec):
+    cli("convert", "in.star", "spec.star", "--to", spec)
+    assert "--from" in cli("convert", "spec.star", "out.par", status=1).err
+    with pytest.raises(emrot.DataError, match="--from"):
+        emrot.write(emrot.read("spec.star"), "out.par")
+    cli("convert", "spec.star", "out.par", "--from", spec)
+    angles = np.loadtxt("out.par", comments="C")[:, 3:0:-1]
+    assert degrees_apart(relion_matrices(angles), relion_matrices(given)).max() < 0.02
+
+
+def test_unknown_labels_are_named_before_zeros_are_written(cli, given):
+    cli("convert", "in.star", "abc.star", "--to", "ccp4", "--out-columns", "a,b,c")
+    assert "--columns" in cli("convert", "abc.star", "out.par", "--from", "ccp4", status=1).err
+    assert "among a, b, c" in cli("convert", "abc.star", "out.par").err
+
+
+@pytest.mark.parametrize(
+    ("name", "label"), [("a.tbl", "ymintilt"), ("a.par", "LogP"), ("a.em", "geom2")]
+)
+def test_a_format_gets_its_own_columns_back(cli, given, name, label):
+    cli("convert", "in.star", name)
+    table = emrot.read(name)["particles"].assign(**{label: -np.arange(8), "remark": "my own"})
+    table.to_csv("table.csv", index=False)
+    reports = emrot.write(table, f"frame_{name}"), emrot.convert_file("table.csv", f"csv_{name}")
+    for origin, report in zip(("frame", "csv"), reports, strict=True):
+        assert (report.left_behind, report.filled) == (("remark",), {})
+        back = emrot.read(f"{origin}_{name}")["particles"]
+        assert_allclose(back, table.drop(columns="remark"), atol=1e-4)
+
+
+def test_star_means_relion_after_xmipp_too(cli, given):
+    cli("convert", "in.star", "a.xmd")
+    assert "--angles-only" in cli("convert", "a.xmd", "out.star", status=1).err
+    assert "RELION's" in cli("convert", "a.xmd", "out.star", "--angpix", 2).err
+    back = read_star("out.star")["particles"]
+    assert degrees_apart(relion_matrices(back), relion_matrices(given)).max() < 1e-5
+
+
+def test_an_extension_that_promises_more_gets_a_notice(cli, given):
+    assert "is STAR" in cli("convert", "in.star", "out.xlsx", "--to", "ccp4").err
+    cli("convert", "in.star", "a.par")
+    assert "export it" in cli("transform", "a.par", "b.star", "--mirror", "z").err

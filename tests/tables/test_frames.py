@@ -142,3 +142,29 @@ def test_read_agrees_with_starfile_on_real_files():
         ours, theirs = emrot.read(path), read_star(path)
         for name in ("optics", "particles"):
             assert_frame_equal(ours[name], theirs[name])
+
+
+def test_a_named_index_is_written(tmp_path):
+    frame = support.relion_tables()["particles"]
+    emrot.write(frame.set_index("rlnImageName"), tmp_path / "a.csv")
+    assert_frame_equal(pd.read_csv(tmp_path / "a.csv"), frame)
+    emrot.write(frame.set_index("rlnImageName", drop=False)[::-1], tmp_path / "b.csv")
+    assert list(pd.read_csv(tmp_path / "b.csv")) == list(frame)
+
+
+def test_an_unnamed_stack_is_called_after_the_output(tmp_path):
+    emrot.write(support.relion_tables(), tmp_path / "a.par")
+    with pytest.warns(emrot.EmrotWarning):
+        emrot.write(emrot.read(tmp_path / "a.par"), tmp_path / "run1.star", angpix=2)
+    assert read_star(tmp_path / "run1.star")["particles"]["rlnImageName"][0] == "000001@run1.mrcs"
+
+
+def test_slips_in_a_call_are_named(tmp_path):
+    with pytest.raises(emrot.UsageError, match="Expected a DataFrame"):
+        emrot.write(tmp_path / "a.star", support.relion_tables())
+    with pytest.raises(emrot.DataError, match="atomic model"):
+        emrot.read(EXAMPLES / "model.pdb")
+    with pytest.raises(emrot.DataError, match="from_matrix"):
+        emrot.convert(np.eye(3), "matrix", "relion")
+    with pytest.raises(emrot.UsageError, match="euler:zyz:fixed"):
+        emrot.convert([1, 2, 3], "ZYZ", "relion")

@@ -94,3 +94,43 @@ def test_subtomogram_angles_of_the_template_are_undone(cli):
     assert_allclose(
         new.filter(like="rlnOrigin") - old.filter(like="rlnOrigin"), -2.7 * outer[:, 2], atol=1e-5
     )
+
+
+@pytest.fixture
+def resorted(cli):
+    """template.star, with no ids; and new poses for it as the lines of a Dynamo table."""
+    tables = support.relion_tables()
+    tables["particles"]["rlnCoordinateZ"] = np.arange(8.0)
+    tables["particles"]["rlnOriginZAngst"] = 0.0
+    write_star(tables, "template.star")
+    poses = support.relion_tables(seed=1)["particles"][RELION_ANGLES + ORIGINS]
+    tables["particles"] = tables["particles"].assign(**poses)
+    cli("convert", write_star(tables, "refined.star"), "refined.tbl")
+    return tables["particles"], np.loadtxt("refined.tbl")
+
+
+@pytest.mark.parametrize("count", [8, 5])
+def test_tags_are_row_numbers_where_the_positions_confirm_it(cli, resorted, count):
+    refined, table = resorted
+    np.savetxt("refined.tbl", table[SHUFFLE[:count]], "%.10g")
+    arguments = ["refined.tbl", "out.star", "--into", "template.star"]
+    assert "emrot info template.star" in cli("convert", *arguments, status=1).err
+    assert "positions confirm" in cli("convert", *arguments, "--angpix", support.PIXEL).err
+    expected = read_star("template.star")["particles"]
+    expected.iloc[SHUFFLE[:count]] = refined.iloc[SHUFFLE[:count]]
+    check(expected)
+    compared = emrot.compare_tables("refined.star", "refined.tbl", angpix=support.PIXEL)
+    assert (compared.matched, round(compared.median_degrees, 4)) == (count, 0)
+
+
+def test_tags_out_of_order_leave_rows_in_order(cli, resorted):
+    refined, table = resorted
+    table[:, 0] = np.add(SHUFFLE, 1)
+    arguments = ["refined.tbl", "out.star", "--into", "template.star", "--angpix", support.PIXEL]
+    np.savetxt("refined.tbl", table, "%.10g")
+    assert "out of order" not in cli("convert", *arguments).err
+    check(refined)
+    table[:, 23:26] /= 2  # the positions no longer decide
+    np.savetxt("refined.tbl", table, "%.10g")
+    assert "out of order" in cli("convert", *arguments, "--overwrite").err
+    check(refined)

@@ -26,6 +26,7 @@ class Layout:
     separator: bytes
     labels: list[str]
     start: int  # of the rows
+    width: int  # of most rows, whatever the header's
     header: list[tuple[int, int]] = field(default_factory=list)  # where each label is, if any
     decimal_commas: frozenset[int] = frozenset()
     first_is_number: bool = False
@@ -87,6 +88,7 @@ def sniff(source: Source) -> Layout:
         separator,
         labels=header.cells if header else [""] * width,
         start=min(header.end if header else opening.start, source.size),
+        width=width,
         header=header.spans if header else [],
         decimal_commas=frozenset() if separator == b"," else _decimal_commas(rows, width),
         first_is_number=any(_is_number(row.cells[0]) for row in rows),

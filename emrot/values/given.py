@@ -1,0 +1,26 @@
+"""The one rotation that a user gives, as ``--rotation`` with ``--as`` or as ``--matrix``."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from emrot.errors import UsageError
+from emrot.presets import ConventionLike, resolve
+from emrot.rotations import Floats, nearest_rotation
+from emrot.typed import parse_matrix, vector
+
+
+def given_motion(
+    rotation: str | ArrayLike | None,
+    convention: ConventionLike | None,
+    matrix: str | ArrayLike | None,
+) -> tuple[Floats, Floats | None]:
+    """Return the 3×3 rotation, and a 3×4 matrix as it was typed. With nothing, the identity."""
+    if rotation is not None and convention is not None:
+        form = resolve(convention).convention
+        return form.to_matrix(vector(rotation, len(form.names), "--rotation")), None
+    if rotation is not None or convention is not None:
+        raise UsageError("--rotation and --as go together: the values, and their convention.")
+    if matrix is None:
+        return np.eye(3), None
+    typed, offset = parse_matrix(matrix)
+    return nearest_rotation(typed), None if offset is None else np.column_stack([typed, offset])
