@@ -52,7 +52,8 @@ def plot_views(views: Views, title: str) -> Figure:
     top, bottom = figure.subfigures(2, 1, height_ratios=[2.3, 1])  # type: ignore[misc, unused-ignore]
     axes = top.add_subplot()
     mappable = _draw_map(axes, views)
-    bar = top.colorbar(mappable, ax=axes, shrink=0.75, pad=0.02)
+    ticks = None if isinstance(mappable.norm, LogNorm) else MaxNLocator(6, integer=True)
+    bar = top.colorbar(mappable, ax=axes, shrink=0.75, pad=0.02, ticks=ticks)
     area = 4 * np.pi * np.degrees(1) ** 2 / len(views.cells)
     bar.set_label(f"Particles per cell of {area:.0f} square degrees", size=_TEXT)
     bar.ax.tick_params(labelsize=_TEXT, which="both")
@@ -81,7 +82,7 @@ def plot_comparison(table: "pd.DataFrame", titles: Mapping[str, str]) -> Figure:
     figure = Figure(figsize=(_WIDTH, 2.2), layout="constrained")
     for axes, name in zip(figure.subplots(1, len(names)), names, strict=True):
         values = table[name].to_numpy()
-        median = float(np.median(values))
+        median = round(float(np.median(values)), 6)
         # A few wrong poses would squeeze all the others into one bar.
         limit = max(min(values.max(), 5 * median), 1e-3)
         axes.hist(values, bins=40, range=(0, limit), color=_BAR)
@@ -90,7 +91,8 @@ def plot_comparison(table: "pd.DataFrame", titles: Mapping[str, str]) -> Figure:
         note = f"\n{beyond:.1%} lie beyond {limit:.3g}" if beyond else "\n"
         axes.set_title(f"median {median:.3g}{note}", size=_TEXT)
         axes.set_xlim(0, limit)
-        axes.xaxis.set_major_locator(MaxNLocator(4))
+        axes.xaxis.set_major_locator(MaxNLocator(3, steps=[1, 2, 5, 10]))
+        axes.xaxis.set_major_formatter("{x:g}")
         _finish(axes, titles[name], name == names[0])
     return figure
 

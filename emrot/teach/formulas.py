@@ -60,8 +60,8 @@ def product_formula(convention: Convention) -> str:
             "row by row." if form.turn_sign > 0 else "column by column."
         )
     else:
-        angle = _signed(form.turn_sign, _kappa(convention))
-        return f"R is the turn by {angle} about the unit vector (lx, ly, lz)."
+        angle, axis = _angle_and_axis(convention)
+        return f"R is the turn by {_signed(form.turn_sign, angle)} about ({', '.join(axis)})."
     return "R = " + " ".join(f"R{'xyz'[axis]}({_signed(sign, name)})" for axis, sign, name in turns)
 
 
@@ -79,7 +79,7 @@ def matrix_formulas(convention: Convention) -> list[str]:
     elif form.kind == "matrix":
         matrix = {(i, j): [(1, (names[3 * i + j],))] for i, j in _CELLS}
     elif form.kind == "quaternion":
-        w, *v = names[-1:] + names[:-1] if form.scalar_last else names
+        w, *v = _scalar_first(convention)
         matrix = _about_axis(v, [(1, ("2", w, w)), (-1, ("1",))], ("2",), ("2", w))
     else:
         axis, kappa, before = _axis(convention)
@@ -103,7 +103,7 @@ def recovery_formulas(convention: Convention) -> list[str]:
     skew = [((n + 2) % 3, (n + 1) % 3)[:: form.turn_sign] for n in range(3)]
     differences = [f"({_element(cell)} - {_element(cell[::-1])})" for cell in skew]
     if form.kind == "quaternion":
-        w, *v = names[-1:] + names[:-1] if form.scalar_last else names
+        w, *v = _scalar_first(convention)
         parts = [f"{name} = {d}/(4*{w})" for name, d in zip(v, differences, strict=True)]
         return [f"{w} = sqrt(1 + R11 + R22 + R33)/2", *parts]
     axis, kappa, _ = _axis(convention)
@@ -144,22 +144,33 @@ def locks(convention: Convention) -> list[Lock]:
     return found
 
 
-def _kappa(convention: Convention) -> str:
-    return spec_names(convention)[-1] if convention.form.kind in ("polar", "cosines") else "kappa"
+def _scalar_first(quaternion: Convention) -> list[str]:
+    names = spec_names(quaternion)
+    return names[-1:] + names[:-1] if quaternion.form.scalar_last else names
+
+
+def _angle_and_axis(convention: Convention) -> tuple[str, list[str]]:
+    """Return the angle and the axis's components, in the convention's own values alone."""
+    kind, names = convention.form.kind, spec_names(convention)
+    if kind == "quaternion":
+        w, *v = _scalar_first(convention)
+        return f"2*acos({w})", v
+    return (_length(names), names) if kind == "rotvec" else (names[3], names[:3])
+
+
+def _length(names: list[str]) -> str:
+    return f"sqrt({' + '.join(f'{name}**2' for name in names)})"
 
 
 def _axis(convention: Convention) -> tuple[list[str], str, list[str]]:
     """Return the names of the axis's components and of the angle, and the formulas for them."""
-    form, names, kappa = convention.form, spec_names(convention), _kappa(convention)
+    form, names = convention.form, spec_names(convention)
+    kappa = "kappa" if form.kind == "rotvec" else names[-1]
     if form.kind == "cosines":
         return names[:3], kappa, []
     if form.kind == "rotvec":
-        length = f"{kappa} = sqrt({' + '.join(f'{name}**2' for name in names)})"
-        return (
-            [*_AXIS],
-            kappa,
-            [length, *(f"{a} = {n}/{kappa}" for a, n in zip(_AXIS, names, strict=True))],
-        )
+        unit = (f"{a} = {n}/{kappa}" for a, n in zip(_AXIS, names, strict=True))
+        return [*_AXIS], kappa, [f"{kappa} = {_length(names)}", *unit]
     zenith, azimuth = names[:2]
     local: list[Term] = [
         (1, (f"cos({zenith})",)),

@@ -257,7 +257,9 @@ def test_labels_never_overlap_and_controls_have_names(visit, values):
     ).length"""
     assert page.eval_on_selector_all("input, select, textarea, button, output", nameless) == 0
     page.set_viewport_size({"width": 360, "height": 700})
-    assert page.evaluate("document.documentElement.scrollWidth") <= 360
+    for tab in ("demo", "convert"):
+        page.click(f"[data-tab={tab}]")
+        assert page.evaluate("document.documentElement.scrollWidth") <= 360
 
 
 def test_help_prints_a_page_for_each_lesson(visit, url):

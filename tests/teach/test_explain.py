@@ -6,6 +6,7 @@ from itertools import product
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
+from scipy.spatial.transform import Rotation
 
 import emrot
 from tests.rotations.test_conventions import SPECS
@@ -39,6 +40,11 @@ def test_the_printed_formulas_are_true(name):
             for axis, angle in re.findall(r"R(.)\((\S+)\)", line)
         ]
         assert_allclose(np.linalg.multi_dot(turns), MATRIX, atol=1e-12)
+
+    for angle, axis in re.findall(r"R is the turn by (.*) about (\(.*\))\.", text):
+        turned = evaluate([f"angle = {angle}", f"axis = {axis}"], values, unit)
+        vector = unit * turned["angle"] * np.array(turned["axis"]) / np.linalg.norm(turned["axis"])
+        assert_allclose(Rotation.from_rotvec(vector).as_matrix(), MATRIX, atol=1e-12)
 
     back = section(text, "From the matrix back")
     found = evaluate(formulas(back), dict(zip(ELEMENTS, MATRIX.ravel(), strict=True)), unit)
