@@ -1,5 +1,6 @@
 """The ``.par`` file of FREALIGN and cisTEM: fixed widths, and fields that may touch."""
 
+import re
 from collections.abc import Sequence
 from itertools import accumulate, pairwise
 from typing import BinaryIO
@@ -74,7 +75,8 @@ def _cuts(layout: Layout) -> list[int]:
 
 def _layout_of(line: bytes) -> Layout | None:
     """Go by the line's length, as the programs do; or else by the number of its fields."""
-    for layout in _LAYOUTS:
+    # A CSV row may have a layout's length by chance.
+    for layout in () if re.search(rb"[,;|\t]", line) else _LAYOUTS:
         cuts = _cuts(layout)
         fields = [line[start:end].split() for start, end in pairwise(cuts)]
         if len(line.rstrip()) == cuts[-1] and all(len(field) == 1 for field in fields):

@@ -178,6 +178,22 @@ def test_a_bad_first_row_is_not_taken_for_a_header(cli):
     )
 
 
+@pytest.mark.parametrize("header", ["", "score,a,b,c\n"])
+def test_a_spreadsheets_error_is_a_cell_and_no_comment(cli, header):
+    rows = "#DIV/0!,{0}\n0.5,{0}\n#0.5,1,2,3\n#N/A,{0}\n"
+    Path("a.csv").write_text(header + rows.format("10,20,30"))
+    options = ["--from", "relion", "--columns", "2,3,4", "--to", "spider", "--decimals", "0"]
+    assert "Wrote 3 rows" in cli("convert", "a.csv", "b.csv", *options).err
+    assert Path("b.csv").read_text().endswith(rows.format("30,20,10"))
+
+
+@pytest.mark.parametrize("length", [94, 102, 136, 144])
+def test_a_csv_with_the_line_length_of_a_par_file_is_a_csv(tmp_path, length):
+    row = ",10,20,30".rjust(length, "1")
+    (tmp_path / "a.csv").write_text("Class,a,b,c\n" + f"{row}\n" * 3)
+    assert list(emrot.read(tmp_path / "a.csv")["particles"].c) == [30] * 3
+
+
 def test_formulas_are_written_as_text_and_come_back(cli):
     names = ["=cmd|'/c", "@SUM(1)", "+a", "-b", "'=x", "-1.5", "1@a.mrcs"]
     Path("a.star").write_text(

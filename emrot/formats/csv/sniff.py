@@ -119,8 +119,9 @@ def _records(head: bytes, start: int, separator: bytes) -> list[_Record]:
     # "#1,10,20" among rows of that width is a row whose first cell begins with #.
     rows = [r for r in records if not r.is_comment or re.match(r"#\S", r.cells[0])]
     width = _usual_width(rows) if rows else 0
-    if not any(_is_number(r.cells[0]) for r in rows):
-        for record in rows:
+    first_is_text = not any(_is_number(r.cells[0]) for r in rows)
+    for record in rows:
+        if first_is_text or (record.numbers and re.match("#[A-Z]", record.cells[0])):
             record.is_comment &= len(record.cells) != width
     return records
 

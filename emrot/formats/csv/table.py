@@ -111,7 +111,8 @@ class CsvTable(WordTable):
             piece.buffer[starts],
             piece.buffer[np.minimum(starts + 1, lines.line_ends - 1)],
         )
-        misfit = (lines.counts != len(self.labels)) | self.layout.first_is_number
+        is_capital = (second >= ord("A")) & (second <= ord("Z"))  # a spreadsheet's #N/A or #REF!
+        misfit = (lines.counts != len(self.labels)) | (self.layout.first_is_number & ~is_capital)
         passed: Mask = (first == ord("#")) & (misfit | (second <= BLANK))
         if among(first, nothing).any():
             filled = np.logical_or.reduceat(
