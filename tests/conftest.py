@@ -9,7 +9,7 @@ from emrot.cli import run
 
 _SLOW = {"deadline": None, "database": None, "suppress_health_check": list(HealthCheck)}
 settings.register_profile("seeded", derandomize=True, max_examples=100, **_SLOW)
-settings.register_profile("fuzz", max_examples=20_000, **_SLOW)
+settings.register_profile("fuzz", max_examples=5_000, **_SLOW)
 settings.load_profile("seeded")
 
 

@@ -1,6 +1,7 @@
 """Each form gives the clean file's result, wherever the edges of the chunks fall."""
 
 import gzip
+import re
 from pathlib import Path
 
 import numpy as np
@@ -109,6 +110,16 @@ def test_a_csv_keeps_its_form(tmp_path, name):
     with chunks_of(30):
         emrot.convert_file(given, out, target="relion", decimals=1)
     assert out.read_bytes() == given.read_bytes()
+
+
+def test_a_stray_cr_ends_any_line_of_a_star_file(cli):
+    text = f"{STAR}data_other\n_key value\n"
+    Path("a.star").write_text(text, encoding="utf-8")
+    cli("convert", "a.star", "expected.star", "--to", "ccp4")
+    for end in re.finditer("\n", text):
+        Path("a.star").write_bytes(f"{text[: end.start()]}\r{text[end.end() :]}".encode())
+        cli("convert", "a.star", "b.star", "--to", "ccp4", "--overwrite")
+        assert Path("b.star").read_bytes().split() == Path("expected.star").read_bytes().split()
 
 
 def test_what_changes_in_a_star_file_is_reported(cli):

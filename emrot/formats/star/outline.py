@@ -1,6 +1,5 @@
 """Find a STAR file's blocks and labels, skimming over the rows."""
 
-import io
 import re
 from collections.abc import Iterator
 from itertools import chain
@@ -16,7 +15,7 @@ from emrot.formats.star.pairs import Pair, Pairs
 from emrot.formats.text import CHUNK_BYTES, skip_blanks
 from emrot.formats.words import among, find_line_ends
 
-_WORD = re.compile(rb"#[^\n]*|" + QUOTED.pattern + rb"|[^\0- ]+")
+_WORD = re.compile(rb"#[^\r\n]*|" + QUOTED.pattern + rb"|[^\0- ]+")
 
 
 class _Word(NamedTuple):
@@ -92,6 +91,8 @@ def _loop_end(source: Source, start: int, width: int) -> int:
 def _suspects(piece: tuple[int, bytes]) -> list[tuple[int, bytes]]:
     """Return the lines whose first word begins like ``;``, ``_label``, ``data_`` or ``loop_``."""
     offset, data = piece
+    if b"\r" in data:  # a CR ends a line, as it does for the rows; the offsets must stay
+        data = data.replace(b"\r\n", b" \n").replace(b"\r", b"\n")
     buffer = np.frombuffer(data, np.uint8)
     ends = np.append(find_line_ends(buffer[:-1]), len(buffer))
     starts = np.concatenate([[0], ends[:-1]])
@@ -129,7 +130,7 @@ def _words(source: Source, start: int) -> Iterator[_Word]:
     for offset, data in source.pieces(start, source.size, 4096):
         if 0 in data:
             raise source.error(offset + data.index(0), "binary data among the text")
-        for line in io.BytesIO(data):
+        for line in data.splitlines(keepends=True):
             position = 0
             if text is not None and line[:1] != b";":
                 text += line
