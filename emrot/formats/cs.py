@@ -127,6 +127,8 @@ def _read_header(source: Source) -> tuple[int, np.dtype[Any], int]:
         raise DataError(f"{source.name}: the NumPy header is cut short or damaged.") from None
     if dtype.hasobject:
         raise DataError(f"{source.name} holds pickled objects, which emrot never loads.")
+    if not "".join(dtype.names or ()).isprintable():
+        raise DataError(f"{source.name}: a field's name in the NumPy header is damaged.")
     kinds = {dtype[name].base.kind for name in dtype.names or ()}
     if len(shape) != 1 or not kinds or not kinds <= set("biufSU"):
         raise DataError(f"{source.name}: this NumPy array is not a table of numbers and text.")

@@ -208,6 +208,11 @@ def test_pickles_are_never_loaded(cli):
     assert "pickled" in cli("info", "a.cs", status=1).err
 
 
+def test_a_damaged_field_name_is_an_error(cli):
+    save_cs("a.cs", uid=[1], **{"a\x01b": [0.0]})
+    assert "damaged" in cli("info", "a.cs", status=1).err
+
+
 @pytest.mark.parametrize("name", ["a.cs", "a.em", "a.star.gz"])
 @pytest.mark.parametrize("keep", [20, -7])
 def test_a_truncated_file_is_an_error(cli, name, keep):
