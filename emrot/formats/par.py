@@ -28,6 +28,7 @@ _VERSION_9 = {**_START, **_END}
 _CISTEM = {**_START, "PSHIFT": (8, 2), **_END}
 _LAYOUTS = (_VERSION_8, _VERSION_8 | _CHANGE, _EARLY_9, _EARLY_9 | _CHANGE, _VERSION_9, _CISTEM)
 _COMMENTS = b"Cc#"
+_SEPARATOR = re.compile(rb"[,;|\t]")  # a line of a CSV may have a layout's length by chance
 
 
 class _Table(WordTable):
@@ -75,8 +76,7 @@ def _cuts(layout: Layout) -> list[int]:
 
 def _layout_of(line: bytes) -> Layout | None:
     """Go by the line's length, as the programs do; or else by the number of its fields."""
-    # A CSV row may have a layout's length by chance.
-    for layout in () if re.search(rb"[,;|\t]", line) else _LAYOUTS:
+    for layout in () if _SEPARATOR.search(line) else _LAYOUTS:
         cuts = _cuts(layout)
         fields = [line[start:end].split() for start, end in pairwise(cuts)]
         if len(line.rstrip()) == cuts[-1] and all(len(field) == 1 for field in fields):
@@ -95,7 +95,8 @@ def _recognise(source: Source) -> bool:
     if layout is None:
         return False
     commented = any(line[:2].rstrip() == b"C" for line in source.lines[:100])
-    exact = len(data_lines(source.lines, _COMMENTS)[0].rstrip()) == _cuts(layout)[-1]
+    first = data_lines(source.lines, _COMMENTS)[0]
+    exact = len(first.rstrip()) == _cuts(layout)[-1] and not _SEPARATOR.search(first)
     return source.suffix in PAR.extensions or commented or exact
 
 

@@ -205,6 +205,12 @@ def test_a_csv_with_the_line_length_of_a_par_file_is_a_csv(tmp_path, length):
     assert list(emrot.read(tmp_path / "a.csv")["particles"].c) == [30] * 3
 
 
+def test_a_tsv_with_the_width_and_length_of_a_par_file_is_a_tsv(tmp_path):
+    labels = ["id".ljust(144 - 2 * 16, "x"), *"abcdefghijklmnop"]
+    (tmp_path / "a.tsv").write_text("\t".join(labels) + "\n" + ("1\t" * 16 + "1\n") * 3)
+    assert list(emrot.read(tmp_path / "a.tsv")["particles"]) == labels
+
+
 def test_formulas_are_written_as_text_and_come_back(cli):
     names = ["=cmd|'/c", "@SUM(1)", "+a", "-b", "'=x", "-1.5", "1@a.mrcs"]
     Path("a.star").write_text(
