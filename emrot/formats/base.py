@@ -110,6 +110,7 @@ class Table(ABC):
     has_labels = True  # false where the file does not name its columns, and the format does
     has_name = False  # true where the name is a block's own
     is_pairs = False  # a STAR block of keys and values, held as one row
+    reads_every_column = False  # a hint for the scan, which never changes a result
 
     def chunks(self, growth: int = 1) -> Iterator[Rows]:
         """Yield the rows in order; in smaller chunks if each row will become `growth` rows."""

@@ -110,6 +110,7 @@ def _read_frame(table: Table) -> pd.DataFrame:
         rows.check()
         return {label: rows.column(label) for label in table.labels}
 
+    table.reads_every_column = True
     chunks = list(table.map(cells))
 
     def whole(label: str) -> Any:

@@ -46,7 +46,9 @@ class Loop(TextTable):
         if any(mark in piece.data for mark in b"'\"#;"):
             starts, ends, line_ends, used = _apply_syntax(piece, line_ends)
         else:
-            starts, ends = find_padded_words(piece.buffer)
+            # Trimming padded words afterwards pays only if few columns are read.
+            find = find_words if self.reads_every_column else find_padded_words
+            starts, ends = find(piece.buffer)
         lines, width = Lines.of(starts, ends, line_ends), len(self.labels)
         filled = np.flatnonzero(lines.counts)
         if (lines.counts[filled] == width).all():
