@@ -10,8 +10,10 @@ from typing import TYPE_CHECKING, Any
 from emrot.errors import DataError, EmrotError, EmrotWarning, UsageError
 
 if TYPE_CHECKING:
+    from emrot.checking import check_poses
     from emrot.explanations.explain import explain
     from emrot.models import ModelReport, apply_to_model
+    from emrot.operations.check.result import PoseCheck
     from emrot.operations.compare import Comparison, compare_tables
     from emrot.operations.convert import convert_file
     from emrot.operations.expand import expand_table
@@ -33,9 +35,11 @@ __all__ = [
     "EmrotError",
     "EmrotWarning",
     "ModelReport",
+    "PoseCheck",
     "Report",
     "UsageError",
     "apply_to_model",
+    "check_poses",
     "compare_tables",
     "convert",
     "convert_file",
@@ -54,8 +58,10 @@ __all__ = [
 ]
 
 _NAMES_IN = {
+    "checking": ["check_poses"],
     "explanations.explain": ["explain"],
     "models": ["ModelReport", "apply_to_model"],
+    "operations.check.result": ["PoseCheck"],
     "operations.compare": ["Comparison", "compare_tables"],
     "operations.convert": ["convert_file"],
     "operations.expand": ["expand_table"],

@@ -24,6 +24,7 @@ COMMANDS = {
     "transform": "Update poses after a map was turned, moved or mirrored.",
     "expand": "Write each particle's symmetry mates.",
     "compare": "Measure how far the poses of two tables differ.",
+    "check": "Test the poses against the images and a map, and repair them.",
     "identify": "Find the convention of unknown angle columns.",
     "plot": "Draw the distribution of viewing directions.",
     "apply": "Rotate and move a PDB or mmCIF model.",

@@ -170,9 +170,10 @@ def _edited(rows: Rows, new: Columns, key: str) -> list[str]:
     changed &= poses[:, :9].any(axis=1)  # a line that had no pose, and gets none, stays bare
     transforms = transforms_of(poses, key, rows.matrices[rows.index])
     lines = [rows.lines[row] for row in rows.index]
+    images = columns.as_numbers(new.get(_IMAGE, rows.column(_IMAGE))).astype(int).tolist()
     return [
-        _line(line.image, line.file, {**line.values, key: transform} if is_new else line.values)
-        for line, transform, is_new in zip(lines, transforms, changed, strict=True)
+        _line(image, line.file, {**line.values, key: transform} if is_new else line.values)
+        for image, line, transform, is_new in zip(images, lines, transforms, changed, strict=True)
     ]
 
 

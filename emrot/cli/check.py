@@ -1,0 +1,76 @@
+"""``emrot check``."""
+
+import json
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from emrot.cli.common import json_option, overwrite_option, quiet_option
+from emrot.cli.inputs import FILE, angpix_option, drop_option, progress_bar, table_options
+
+if TYPE_CHECKING:
+    from emrot.operations.check.result import PoseCheck
+
+
+@click.command("check")
+@click.argument("table", type=FILE)
+@click.argument("map", type=FILE)
+@click.option(
+    "--images",
+    type=FILE,
+    metavar="FOLDER",
+    help="Where the stacks are. If TABLE names none: the stack, or a .txt list of stacks.",
+)
+@click.option(
+    "--particles",
+    default=500,
+    show_default=True,
+    metavar="N",
+    help="How many rows to draw, from 10 to 10,000.",
+)
+@click.option("--repair", type=FILE, metavar="OUT", help="Write the table here if it is repaired.")
+@click.option("--plot", type=FILE, metavar="FILE", help="Draw images and scores: .png, .svg, .pdf.")
+@json_option
+@table_options
+@angpix_option
+@click.option(
+    "--fill",
+    multiple=True,
+    metavar="FIELD=VALUE",
+    help="A value that TABLE lacks, such as voltage=200 or stack=all.mrcs.",
+)
+@drop_option
+@overwrite_option
+@quiet_option
+def command(as_json: bool, fill: tuple[str, ...], **arguments: Any) -> int:
+    """Test the poses in TABLE against the particles' images and MAP, and repair them.
+
+    A sample of the images is compared with the projections of MAP, an MRC file. The verdict is that
+    the poses fit, that they need a repair, which is named, or that there is no fit. The exit status
+    is 0 if they fit or a repaired table was written, and otherwise 1.
+
+    \b
+    Examples:
+      emrot check particles.star map.mrc
+      emrot check particles.star map.mrc --repair repaired.star --plot check.png
+      emrot check refined.par map.mrc --images all.mrcs --angpix 1.25
+      emrot check pose.pkl map.mrc --passthrough ctf.pkl --images particles.128.txt
+    """
+    from emrot.checking import check_poses
+    from emrot.operations.check.workflow import RepairRefused
+
+    if malformed := [setting for setting in fill if "=" not in setting]:
+        raise click.UsageError(f"--fill takes FIELD=VALUE, not {malformed[0]!r}.")
+
+    def show(check: "PoseCheck") -> None:
+        text = json.dumps(check.summary(), indent=2) if as_json else str(check)
+        click.echo(text, err=arguments["repair"] == "-")
+
+    try:
+        with progress_bar():
+            check = check_poses(fill=dict(setting.split("=", 1) for setting in fill), **arguments)
+    except RepairRefused as refusal:
+        show(refusal.check)
+        raise
+    show(check)
+    return 0 if check.verdict == "fits" or check.written else 1

@@ -1,0 +1,131 @@
+"""Put into sentences what a check found, and what it could not tell."""
+
+from collections.abc import Iterator
+from math import ceil, floor, log10
+
+import numpy as np
+
+from emrot.errors import counted, listing
+from emrot.operations.check.candidates import typical_size
+from emrot.operations.check.repairs import Repair
+from emrot.operations.check.sample import Sample
+from emrot.operations.check.scoring import lead, standard_error
+from emrot.operations.check.search import ALIKE, CLEAR, LIKELY, Search
+from emrot.operations.check.verdict import Evidence
+
+MOST_PARTICLES = 10_000
+
+_OTHER_CAUSES = (
+    "Check that the map comes from the same refinement as the poses, and has not been turned or "
+    "moved since; that the images are in the table's order; and that the pixel sizes are right."
+)
+_HAND = (
+    "The absolute hand cannot be checked from images: a mirrored map fits as well, with poses that "
+    "are mirrored too."
+)
+_MIRRORED_MAP = (
+    "The repaired poses fit the map as it was given. If it is the map that is wrong, mirror the "
+    "map and keep the table. A tilt of the wrong sign looks the same as a map mirrored in z."
+)
+_MIRRORED_IMAGES = "The repaired poses fit the images as they are."
+_MIRROR_CENTRE = (
+    "The mirror is taken to pass through pixel N//2. It could not be told from one through the "
+    "middle of the box, which would move every particle by a pixel."
+)
+_OFF_CENTRE = (
+    "The images match better when the map is moved by a few Å, so its centre is not quite that of "
+    "the poses."
+)
+
+
+def headline(search: Search, evidence: Evidence) -> str:
+    if evidence.objection:
+        return f"No fit: {evidence.objection.reason}."
+    if search.repair:
+        causes = "; and ".join(fix.cause for fix in search.repair.fixes)
+        return f"The poses need a repair: {causes}."
+    return "The poses fit the images and the map."
+
+
+def findings(search: Search, evidence: Evidence, sample: Sample) -> Iterator[str]:
+    """Yield the sentences that follow the verdict, the weightier ones first."""
+    if objection := evidence.objection:
+        yield from [_OTHER_CAUSES] * objection.concerns_map
+        if objection.lead is not None and objection.lead < CLEAR:
+            yield f"This may be for want of images. {_more_particles(sample, objection.lead)}"
+    if evidence.beats_baselines:
+        if search.images.is_inverted:
+            yield "The images' contrast is inverted relative to the map's, which was allowed for."
+        yield from filter(None, [search.images.ctf.remark])
+    if not objection:
+        names = {fix.name for fix in search.repair.fixes}
+        yield from [_MIRRORED_MAP] * ("mirrored-map" in names)
+        yield from [_MIRRORED_IMAGES] * ("mirrored-images" in names)
+        yield from [_OFF_CENTRE] * evidence.is_off_centre
+        yield from [_MIRROR_CENTRE] * (not search.knows_mirror)
+        yield from _rivals_left(search, sample)
+        yield from _shifts_untold(search, "shift-unit" in names)
+        yield _HAND
+
+
+def _rivals_left(search: Search, sample: Sample) -> Iterator[str]:
+    """Name the repairs that equal the chosen one, and the mistakes that were not ruled out."""
+    candidates, (row, column) = search.candidates, search.cell
+    chosen = candidates.repairs_of(search.cell)[0]
+    leads = lead(search.scores, search.grid)
+    near = [(int(other), column) for other in np.flatnonzero(leads[:, column] < LIKELY)]
+    near += [(row, int(other)) for other in np.flatnonzero(leads[row] < LIKELY)]
+    same, harmless, open_leads = list[str](), list[str](), dict[str, float]()
+    for cell in dict.fromkeys([search.cell, *near]):
+        is_alike = search.likeness[cell] > ALIKE
+        for rival in candidates.repairs_of(cell):
+            further = _without(rival, chosen)
+            if is_alike and len(rival) == len(chosen) and further:
+                same.append(rival.label)
+            elif len(further) == 1 and cell != search.cell and len(rival) > len(chosen):
+                if is_alike:
+                    harmless.append(further.label)
+                else:  # the lead that the chosen poses are expected to have
+                    fall = (1 - search.likeness[cell]) * search.scores.mean()
+                    error = standard_error(search.scores - search.grid[:, cell[0], cell[1]])
+                    open_leads[further.label] = float(fall / error)
+    if open_leads:
+        more = _more_particles(sample, min(open_leads.values()))
+        yield f"These mistakes could not be ruled out: {listing(open_leads, 4)}. {more}"
+    if same := list(dict.fromkeys(same)):
+        yield f"These repairs cannot be told from that one, and do as well: {listing(same, 4)}."
+    if harmless := list(dict.fromkeys(harmless)):
+        yield (
+            "These mistakes could not be told, since they hardly change the images, as with a "
+            f"symmetric map or small shifts: {listing(harmless, 4)}."
+        )
+
+
+def _without(repair: Repair, other: Repair) -> Repair:
+    return Repair(tuple(fix for fix in repair.fixes if fix not in other.fixes))
+
+
+def _shifts_untold(search: Search, found_unit: bool) -> Iterator[str]:
+    poses = search.images.poses
+    if not poses.shifts.any():
+        yield "The table has no shifts, or they are all 0, so only the rotations were checked."
+    elif search.candidates.misses_pixel_unit and not found_unit:
+        yield (
+            "Whether the shifts are in Å or in pixels could not be fully told, with shifts of "
+            f"about {typical_size(poses.shifts):.2g} Å and pixels of "
+            f"{np.median(poses.pixel_sizes):.3g} Å."
+        )
+
+
+def _more_particles(sample: Sample, lead_so_far: float) -> str:
+    """A lead grows with the square root of the number of images."""
+    needed = len(sample) * max((CLEAR + 1) / max(lead_so_far, 1), 1.5) ** 2
+    unit = 10 ** floor(log10(needed))
+    needed = ceil(needed / unit) * unit
+    if not sample.has_more:
+        return f"About {needed:,} might decide, but the table has {counted(len(sample), 'image')}."
+    if len(sample) >= MOST_PARTICLES:
+        return "A selection of the best particles might decide."
+    return (
+        f"More might decide: give --particles {min(needed, MOST_PARTICLES, sample.rows_in_table)}."
+    )

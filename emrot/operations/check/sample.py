@@ -1,0 +1,194 @@
+"""Draw a random sample of a table's rows, which is the same on every run."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from emrot.errors import DataError, counted
+from emrot.operations.check.repairs import Poses
+from emrot.operations.check.stacks import Stack, Stacks
+from emrot.particles import ParticleTable, Rotations, Units
+from emrot.particles.box_fractions import lacks_width
+from emrot.particles.decode import decode
+from emrot.particles.sources import first_rows
+from emrot.streaming import Rows, columns
+from emrot.streaming.columns import Floats, Ints
+
+CTF_FIELDS = (
+    *("defocus_u", "defocus_v", "defocus_angle", "phase_shift"),
+    *("voltage", "cs", "amplitude_contrast"),
+)
+_Arrays = dict[str, NDArray[Any]]
+_Ranges = dict[str, tuple[int, int]]
+
+
+@dataclass(frozen=True)
+class Sample:
+    """Rows of a table that name different images, in random order."""
+
+    poses: Poses
+    fields: _Arrays  # those of CTF_FIELDS that the table has, and perhaps "box"
+    stacks: list[Stack]
+    indices: Ints  # from 1
+    ranges: dict[Stack, tuple[int, int]]  # the lowest and highest index, over the whole table
+    rows_in_table: int
+    has_more: bool  # a larger sample would hold more images
+
+    def __len__(self) -> int:
+        return len(self.indices)
+
+    def check_indices(self, steps: Iterable[int]) -> None:
+        """Refuse numbers of images that their stack lacks, whichever of the `steps` is added."""
+        for stack, extremes in self.ranges.items():
+            for index in extremes:
+                if not any(stack.place(index + step) for step in steps):
+                    where = "past the end" if index > 0 else "before the start"
+                    raise DataError(
+                        f"The table names image {index:,} (counted from 1), which is {where} of "
+                        f"{stack.name}: that has {counted(stack.count, 'image')}. It is not the "
+                        "table's stack, or the images were numbered anew."
+                    )
+
+
+def refuse_other_particles(table: ParticleTable) -> None:
+    """Refuse what is not single particles with whole poses."""
+    rows = first_rows(table.block)
+    if rows is None:
+        raise DataError(f"{table.name} has no particles.")
+    stated = table.sources.has("dimensions")
+    if table.has_volumes or (
+        stated and (Units(table).read(table.reject_bad_rows(rows), "dimensions") == 3).any()
+    ):
+        raise DataError(
+            f"{table.name} holds subtomograms, which are not supported: the check compares the "
+            "images of single particles with a map's projections."
+        )
+    if table.not_poses or not all(table.known_angles.labels):
+        raise DataError(
+            f"{table.name} has no whole poses, but {table.not_poses or 'only some of their angles'}"
+            ". Check the table of a 3D refinement."
+        )
+
+
+def with_sizes_of_stack(table: ParticleTable, stacks: Stacks) -> ParticleTable:
+    """Let the first stack's header give the pixel size and the box, where the table needs them."""
+    sources, given = table.sources, dict(table.sources.given)
+    if sources.states("pixel_size") and not lacks_width(table):
+        return table
+    rows = first_rows(table.block)
+    assert rows
+    names = image_names(table, table.reject_bad_rows(rows))[0]
+    file = stacks.open(names[0].as_py() if len(names) else "").files[0]
+    if not sources.states("pixel_size"):
+        if not (size := file.pixel_sizes[2]):
+            raise Units(table, remedy=f" The header of {file.path} has none.").no_pixel_size()
+        given["pixel_size"] = size
+        table.notices.add(
+            f"{table.name} states no pixel size, so the {size:g} Å in the header of {file.path} "
+            "is taken. If that is not right, give --angpix."
+        )
+    if lacks_width(table) and not sources.states("box"):
+        given["box"] = file.shape[2]
+    return replace(table, sources=replace(sources, given=given))
+
+
+def image_names(table: ParticleTable, rows: Rows) -> tuple[columns.Text, Ints]:
+    """Return each row's stack, which is "" if the table names none, and its image's number."""
+    known = [name for name in ("stack", "index") if table.sources.has(name)]
+    identity = decode(Units(table), rows, known).identity
+    stacks = columns.repeated("", len(rows)) if identity.stack is None else identity.stack
+    if identity.index is None:
+        table.notices.add(f"{table.name} does not number its images, so row n is taken as image n.")
+        return stacks, rows.row_numbers + 1
+    is_whole = (np.abs(identity.index) < 2**53) & (identity.index == np.rint(identity.index))
+    for row in np.flatnonzero(~is_whole)[:1]:
+        raise rows.error(row, "the image's number is not a whole number")
+    return stacks, identity.index.astype(np.int64)
+
+
+def read_poses(table: ParticleTable, rows: Rows) -> Poses:
+    particles = decode(Units(table), rows, ["rotation", "shift", "pixel_size"])
+    assert particles.optics.pixel_size is not None
+    return Poses(particles.rotation, particles.shift[:, :2], particles.optics.pixel_size)
+
+
+def draw_sample(table: ParticleTable, stacks: Stacks, size: int) -> Sample:
+    """Read the table once, and keep the `size` rows whose lots are the lowest."""
+    wanted = [x for x in (*CTF_FIELDS, "box", "alignment_pixel_size") if table.sources.states(x)]
+    needed = [*table.shift_labels, *table.sources.labels_of(["index", *CTF_FIELDS])]
+    needed = [label for label in needed if label not in table.sources.labels_of(["stack"])]
+    kept, ranges, total = _Arrays(), _Ranges(), 0
+
+    def read(chunk: Rows) -> tuple[_Arrays, _Ranges, int]:
+        rows = table.reject_bad_rows(chunk, needed)
+        if table.sources.has("active"):
+            rows = rows.select(~(Units(table).read(rows, "active") < 0))
+        names, indices = image_names(table, rows)
+        lots = _lots(rows.row_numbers)
+        lowest = np.sort(np.argsort(lots)[:size])
+        part = _values(table, rows.select(lowest), wanted)
+        part["stack"] = np.array(columns.take(names, lowest).to_pylist(), object)
+        part |= {"index": indices[lowest], "lot": lots[lowest]}
+        return part, _index_ranges(names, indices), len(rows)
+
+    for part, extremes, count in table.block.map(read):
+        joined = {x: np.concatenate([kept.get(x, v[:0]), v]) for x, v in part.items()}
+        lowest = np.argsort(joined["lot"])[:size]
+        kept, total = {name: values[lowest] for name, values in joined.items()}, total + count
+        for name, (low, high) in extremes.items():
+            before = ranges.get(name, (low, high))
+            ranges[name] = min(low, before[0]), max(high, before[1])
+    if not total:
+        raise DataError(f"{table.name} has no particles that are sound and in use.")
+
+    # Symmetry mates share an image, whose noise must count only once.
+    firsts = {
+        key: row for row, key in [*enumerate(zip(kept["stack"], kept["index"], strict=True))][::-1]
+    }
+    kept = {name: values[sorted(firsts.values())] for name, values in kept.items()}
+    convention = None if table.known_angles.turn_is_apart else table.known_angles.preset.convention
+    return Sample(
+        Poses(Rotations(kept["rotation"], convention), kept["shift"], kept["pixel_size"]),
+        {name: kept[name] for name in [*wanted, "extra_turn"]},
+        [stacks.open(name) for name in kept["stack"]],
+        kept["index"],
+        {stacks.open(name): ranges[name] for name in kept["stack"]},
+        total,
+        total > size,
+    )
+
+
+def _values(table: ParticleTable, rows: Rows, wanted: list[str]) -> _Arrays:
+    poses, units = read_poses(table, rows), Units(table)
+    values = {name: units.read(rows, name) for name in wanted}
+    for name in {*values} & {*CTF_FIELDS}:
+        is_bad = ~(np.abs(values[name]) < 1e9) | ((values[name] <= 0) & (name == "voltage"))
+        for row in np.flatnonzero(is_bad)[:1]:
+            raise rows.error(row, f"the {name.replace('_', ' ')} is {values[name][row]:g}")
+    return values | {
+        "rotation": poses.rotations.values,
+        "shift": poses.shifts,
+        "pixel_size": poses.pixel_sizes,
+        "extra_turn": np.broadcast_to(table.extra_rotation(rows), (len(rows), 3, 3)),
+    }
+
+
+def _lots(row_numbers: Ints) -> Floats:
+    """Give each row a random number that depends on nothing but its place (by SplitMix64)."""
+    bits = (row_numbers.astype(np.uint64) + np.uint64(1)) * np.uint64(0x9E3779B97F4A7C15)
+    for shift, factor in ((30, 0xBF58476D1CE4E5B9), (27, 0x94D049BB133111EB), (31, 1)):
+        bits = (bits ^ (bits >> np.uint64(shift))) * np.uint64(factor)
+    return bits / 2.0**64
+
+
+def _index_ranges(names: columns.Text, indices: Ints) -> _Ranges:
+    coded = names.dictionary_encode()
+    codes = columns.array_of(coded.indices, np.int32)
+    low, high = (np.full(len(coded.dictionary), limit) for limit in (2**62, -(2**62)))
+    np.minimum.at(low, codes, indices)
+    np.maximum.at(high, codes, indices)
+    extremes = zip(low.tolist(), high.tolist(), strict=True)
+    return dict(zip(coded.dictionary.to_pylist(), extremes, strict=True))

@@ -1,0 +1,142 @@
+"""The steps of a check, from the files to the verdict and the repaired table."""
+
+import os
+from dataclasses import replace
+from numbers import Integral
+
+import numpy as np
+
+from emrot.errors import DataError, UsageError, counted
+from emrot.operations.check.findings import MOST_PARTICLES, findings, headline
+from emrot.operations.check.loading import load, open_map
+from emrot.operations.check.mend import write_repaired
+from emrot.operations.check.progress import stage
+from emrot.operations.check.repairs import STEPS, Repair
+from emrot.operations.check.result import AS_GIVEN, Details, PoseCheck, Score
+from emrot.operations.check.sample import (
+    Sample,
+    draw_sample,
+    refuse_other_particles,
+    with_sizes_of_stack,
+)
+from emrot.operations.check.scoring import lead, standard_error
+from emrot.operations.check.search import Search, search
+from emrot.operations.check.stacks import Stacks
+from emrot.operations.check.verdict import Evidence, weigh
+from emrot.particles import InputOptions
+from emrot.particles.opening import TableLike, find_tables, open_input, single_table
+from emrot.particles.quirks import with_units_settled
+from emrot.streaming import PathLike
+from emrot.streaming.columns import Floats
+from emrot.streaming.output import check_output
+
+_FEWEST_PARTICLES = 10
+_PICTURES = 6
+
+
+class RepairRefused(DataError):
+    """The repair was found, but cannot be written. `check` is the result all the same."""
+
+    def __init__(self, message: str, check: PoseCheck) -> None:
+        super().__init__(message)
+        self.check = check
+
+
+def check_table(
+    data: TableLike,
+    map_path: PathLike,
+    options: InputOptions,
+    folder: PathLike | None,
+    particles: int,
+    output: PathLike | None,
+    overwrite: bool,
+) -> PoseCheck:
+    """Check a table, and write it to `output` if it needs a repair."""
+    if not (isinstance(particles, Integral) and _FEWEST_PARTICLES <= particles <= MOST_PARTICLES):
+        limits = f"from {_FEWEST_PARTICLES} to {MOST_PARTICLES:,}"
+        raise UsageError(f"--particles is a whole number {limits}, not {particles!r}.")
+    if output is not None:
+        check_output(output, overwrite)
+    with stage(0, 0.2), open_input(data, options.passthrough) as document:
+        table = single_table(find_tables(document, options))
+        refuse_other_particles(table)
+        volume = open_map(map_path)
+        path = data if isinstance(data, str | os.PathLike) else None
+        stacks = Stacks(path, folder, table.notices, table.name)
+        table = with_sizes_of_stack(with_units_settled(table), stacks)
+        sample = draw_sample(table, stacks, particles)
+        sample.check_indices([0, *STEPS])
+        with stage(1, 2.5):
+            images, forms = load(table, sample, volume)
+        with stage(2.5, 4.5):
+            found = search(images, forms)
+        with stage(4.5, 4.5):
+            evidence = weigh(found, sample.fields["extra_turn"])
+        repair = Repair() if evidence.objection else found.repair
+        sample.check_indices({0, repair.step})
+        check = _result(found, evidence, sample, output)
+        try:
+            if repair and output is not None:
+                write_repaired(table, repair, stacks, output, overwrite)
+        except (DataError, UsageError) as error:
+            unwritten = replace(check._details, outcome="")
+            check = replace(check, written=None, _details=unwritten)
+            raise RepairRefused(str(error), check) from None
+        table.notices.add("Bad rows were left out: {rows}.", table.rows_dropped)
+        table.give_last_notices()
+        return replace(check, notices=table.notices.issue())
+
+
+def _result(
+    found: Search, evidence: Evidence, sample: Sample, output: PathLike | None
+) -> PoseCheck:
+    repair = Repair() if evidence.objection else found.repair
+    verdict = "no fit" if evidence.objection else "repair" if repair else "fits"
+    if output is None:
+        outcome = "To write the repaired table, add --repair OUT." if repair else ""
+    elif repair:
+        outcome = f"Wrote the repaired table to {output}."
+    else:
+        outcome = f"{output} was not written, since there is no repair to make."
+
+    given = found.grid[:, 0, 0]
+    singles = found.candidates.single_mistakes().items()
+    by_label = {AS_GIVEN: given} | {x.label: found.grid[:, row, k] for (row, k), x in singles}
+    by_label |= {found.repair.label: found.scores} | evidence.baselines
+    scores = {
+        label: Score(float(x.mean()), float(standard_error(x)), float(lead(x, given)))
+        for label, x in by_label.items()
+    }
+    scope = (
+        f"Compared {counted(len(sample), 'image')} from {counted(sample.rows_in_table, 'row')}, "
+        f"to {found.images.scorer.band.resolution:.0f} Å."
+    )
+    pictures = _pictures(found, repair)
+    details = Details(
+        headline(found, evidence), scope, outcome, repair.label, (*evidence.baselines,), pictures
+    )
+    return PoseCheck(
+        verdict,
+        list(dict.fromkeys(fix.name for fix in repair.fixes)),
+        scores,
+        len(sample),
+        tuple(findings(found, evidence, sample)),
+        str(output) if repair and output is not None else None,
+        (),
+        details,
+    )
+
+
+def _pictures(found: Search, repair: Repair) -> dict[str, list[Floats]]:
+    """Return the first images of the sample, and their projections, as they were compared."""
+    images, scorer = found.images, found.images.scorer
+    rows = {"image": images.terms[repair.step][:_PICTURES]}
+    for label, each in {"repaired": repair, AS_GIVEN: Repair()}.items():
+        if each or label == AS_GIVEN:
+            rotations = each.rotations(images.poses)[:_PICTURES]
+            rows[label] = scorer.predicted(rotations, images.setting(each))
+    # A soft edge to the band keeps ripples out of the pictures.
+    fading = np.exp(-2 * (scorer.band.waves**2).sum(axis=0) / scorer.band.rings**2) / scorer.weights
+    return {
+        label: [scorer.band.picture(x * fading) for x in terms] for label, terms in rows.items()
+    }

@@ -1,0 +1,148 @@
+"""How often does the check give each verdict, on simulated images?
+
+    python -m tests.checking.study
+
+Each case has its own seed, from which its molecule, pixel size, noise and flaws are drawn.
+"""
+
+import argparse
+import tempfile
+import warnings
+from collections import Counter
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+from scipy.spatial.transform import Rotation
+
+import emrot
+from tests.checking.mistakes import MISTAKES, PAIRS, spoiled
+from tests.checking.simulation import ORIGINS, Molecule, Scene, random_particles, relion_angles
+from tests.support import RELION_ANGLES, read_star, relion_matrices
+
+BOX, IMAGES = 48, 300
+SYMMETRIES = ["C1", "C1", "C1", "C1", "C2", "C3", "C7", "D2", "D7", "O", "I"]
+OUTCOMES = ["fits", "no fit", "repaired", "repaired in part", "false repair"]
+
+
+class Case:
+    """Images with a table that is right but for the flaws of any refinement."""
+
+    def __init__(self, seed, shifts=(0.2, 0.5, 1, 2, 4, 6), snr=(0.005, 0.1)):
+        rng = self.rng = np.random.default_rng(seed)
+        self.pixel = (
+            rng.choice([1.06, 1.4, 2.5, 3.3, 4.2])
+            if min(shifts) < 1
+            else rng.choice([1.4, 2.5, 3.3])
+        )
+        self.shape = {
+            "radius": 0.33 * BOX * self.pixel,
+            "symmetry": rng.choice(SYMMETRIES),
+            "beads": rng.choice([12, 300, 300]),
+        }
+        if self.shape["symmetry"] not in "OI":
+            self.shape["stretch"] = rng.choice([1, 1, 2])
+        self.molecule = Molecule.random(rng, **self.shape)
+        real = random_particles(rng, IMAGES, rng.choice(shifts))
+        if rng.random() < 0.25:  # a preferred view
+            real["rlnAngleTilt"] = np.abs(rng.normal(rng.choice([0, 90]), 20, IMAGES))
+        ratio = np.exp(rng.uniform(*np.log(snr)))
+        scene = Scene.simulated(self.molecule, real, BOX, self.pixel, ratio, rng)
+
+        table = real.copy()
+        errors = Rotation.from_rotvec(rng.normal(0, 3 / np.sqrt(3), (IMAGES, 3)), degrees=True)
+        table[RELION_ANGLES] = relion_angles(errors.as_matrix() @ relion_matrices(real))
+        table[ORIGINS] += rng.normal(0, rng.choice([0.2, 0.5, 1]), (IMAGES, 2))
+        junk = rng.random(IMAGES) < rng.choice([0, 0.1, 0.3])
+        for labels in (RELION_ANGLES, ORIGINS):
+            table.loc[junk, labels] = rng.permutation(table[labels].to_numpy())[junk]
+        self.scene = replace(scene, table=table, truth=table)
+
+    def right(self):
+        return self.scene
+
+    def shuffled(self):
+        labels = RELION_ANGLES + ORIGINS * int(self.rng.integers(2))
+        return self.scene.with_columns(labels, self.rng.permutation(self.scene.table[labels]))
+
+    def other_molecule(self):
+        """One of the same size and symmetry, on the same axes."""
+        return self._with_map(Molecule.random(self.rng, **self.shape))
+
+    def turned(self):
+        turn = Rotation.from_rotvec(Rotation.random(None, self.rng).apply([0, 0, 25]), degrees=True)
+        return self._with_map(replace(self.molecule, beads=turn.apply(self.molecule.beads)))
+
+    def _with_map(self, molecule):
+        return replace(self.scene, volume=molecule.density(BOX, self.pixel))
+
+
+GROUPS = {
+    "right tables": Case.right,
+    "shuffled poses": Case.shuffled,
+    "another molecule's map": Case.other_molecule,
+    "a map turned by 25°": Case.turned,
+}
+
+
+def outcome(scene, may_need_repair=False):
+    """Check a scene, and judge the repaired table by the true poses."""
+    with tempfile.TemporaryDirectory() as folder, warnings.catch_warnings():
+        warnings.simplefilter("ignore", emrot.EmrotWarning)
+        table, output = scene.write(folder), Path(folder, "repaired.star")
+        try:
+            check = emrot.check_poses(table, Path(folder, "map.mrc"), repair=output)
+        except emrot.DataError as error:  # numbers beyond the stack, for which no repair was found
+            if not {0, IMAGES + 1} & {*scene.table.number} or output.exists():
+                raise
+            return "no fit", str(error)
+        if check.verdict != "repair":
+            return check.verdict, str(check)
+        before = scene.errors_of(scene.blocks()["particles"])
+        degrees, angstrom, number = scene.errors_of(read_star(output)["particles"])
+    if not may_need_repair or degrees > 0.01 or number:
+        return "false repair", str(check)
+    if angstrom < 0.01:
+        return "repaired", str(check)
+    # The shifts are as they were; or their unit is one that differs too little to tell.
+    is_partial = abs(angstrom - before[1]) < 0.01 or angstrom < before[1] / 3
+    return "repaired in part" if is_partial else "false repair", str(check)
+
+
+def cases(first_seed, tables, repeats):
+    """Yield each case's row of the results, its seed, and a function that gives its outcome."""
+    seeds = iter(range(first_seed, 10**9))
+    for title, make in GROUPS.items():
+        for _, seed in zip(
+            range(tables if make is Case.right else tables // 2), seeds, strict=False
+        ):
+            yield title, seed, lambda make=make, seed=seed: outcome(make(Case(seed)))
+    for names in [*((name,) for name in MISTAKES), *PAIRS]:
+        for _, seed in zip(range(repeats), seeds, strict=False):
+
+            def run(names=names, seed=seed):
+                return outcome(spoiled(Case(seed, shifts=(4, 6)).scene, *names), True)
+
+            yield ", ".join(names), seed, run
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser.add_argument("--seed", type=int, default=100_000, help="the first seed")
+    parser.add_argument("--tables", type=int, default=400, help="right ones; other groups get half")
+    parser.add_argument("--repeats", type=int, default=12, help="of each mistake")
+    parser.add_argument("--verbose", action="store_true", help="print each unwanted verdict")
+    wanted, counts = parser.parse_args(), {}
+    for title, seed, run in cases(wanted.seed, wanted.tables, wanted.repeats):
+        result, text = run()
+        counts.setdefault(title, Counter())[result] += 1
+        best = "fits" if title == "right tables" else "no fit" if title in GROUPS else "repaired"
+        if wanted.verbose and result != best:
+            print(f"{title}, seed {seed}: {result}\n{text}\n", flush=True)
+    print(f"| Case | Checks | {' | '.join(OUTCOMES)} |\n|---|---|{'---|' * len(OUTCOMES)}")
+    for title, found in counts.items():
+        print(f"| {title} | {found.total()} | {' | '.join(str(found[x]) for x in OUTCOMES)} |")
+
+
+if __name__ == "__main__":
+    main()
