@@ -4,6 +4,7 @@ Only the names in ``__all__`` are public. Each is imported on first use, so that
 starts quickly and converting plain arrays never loads pandas.
 """
 
+from collections.abc import Iterator
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
@@ -15,7 +16,9 @@ if TYPE_CHECKING:
     from emrot.operations.compare import Comparison, compare_tables
     from emrot.operations.convert import convert_file
     from emrot.operations.expand import expand_table
+    from emrot.operations.export_table import export_table
     from emrot.operations.identify import Candidate, identify_convention
+    from emrot.operations.poses import Poses, read_poses, with_poses
     from emrot.operations.report import Report
     from emrot.operations.scripts import convert_table, read, write
     from emrot.operations.transform import transform_table
@@ -33,6 +36,7 @@ __all__ = [
     "EmrotError",
     "EmrotWarning",
     "ModelReport",
+    "Poses",
     "Report",
     "UsageError",
     "apply_to_model",
@@ -42,14 +46,17 @@ __all__ = [
     "convert_table",
     "expand_table",
     "explain",
+    "export_table",
     "from_matrix",
     "get_preset",
     "identify_convention",
     "list_presets",
     "read",
+    "read_poses",
     "symmetry_mates",
     "to_matrix",
     "transform_table",
+    "with_poses",
     "write",
 ]
 
@@ -59,7 +66,9 @@ _NAMES_IN = {
     "operations.compare": ["Comparison", "compare_tables"],
     "operations.convert": ["convert_file"],
     "operations.expand": ["expand_table"],
+    "operations.export_table": ["export_table"],
     "operations.identify": ["Candidate", "identify_convention"],
+    "operations.poses": ["Poses", "read_poses", "with_poses"],
     "operations.report": ["Report"],
     "operations.scripts": ["convert_table", "read", "write"],
     "operations.transform": ["transform_table"],
@@ -67,13 +76,26 @@ _NAMES_IN = {
     "rotations": ["Convention"],
     "values": ["convert", "from_matrix", "symmetry_mates", "to_matrix"],
 }
+_MODULE_OF = {name: module for module, names in _NAMES_IN.items() for name in names}
 
 
 def __getattr__(name: str) -> Any:
-    for module, names in _NAMES_IN.items():
-        if name in names:
-            return getattr(import_module(f"emrot.{module}"), name)
-    raise AttributeError(f"module 'emrot' has no attribute {name!r}")
+    if name not in _MODULE_OF:
+        raise AttributeError(f"module 'emrot' has no attribute {name!r}")
+    from emrot.keywords import for_scripts
+
+    found = _load(name)
+    found = found if isinstance(found, type) else for_scripts(found, _functions)
+    return globals().setdefault(name, found)
+
+
+def _load(name: str) -> Any:
+    return getattr(import_module(f"emrot.{_MODULE_OF[name]}"), name)
+
+
+def _functions() -> Iterator[Any]:
+    """Yield the public functions, the one with the most keywords first."""
+    return (_load(name) for name in ("convert_file", *_MODULE_OF) if name.islower())
 
 
 def __dir__() -> list[str]:

@@ -1,8 +1,15 @@
 """Faults and notices, and the phrases that their messages share."""
 
+import sys
 import threading
 import warnings
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
+from contextvars import ContextVar
+from types import FrameType
+
+WIDTH = 100  # of a summary's lines
+# Messages are written for the command. This puts them in the words of whoever else is calling.
+rewording = ContextVar[Callable[[str], str]]("rewording", default=str)
 
 
 class EmrotError(Exception):
@@ -21,9 +28,24 @@ class EmrotWarning(UserWarning):
     """The work was done, but something about it deserves a look."""
 
 
-def notify(message: str) -> None:
-    """Issue a notice. The command prints these on standard error."""
-    warnings.warn(message, EmrotWarning, stacklevel=3)
+def notify(message: str) -> str:
+    """Issue a notice, and return it as it was worded. The command prints it on standard error."""
+    warn(message := rewording.get()(message))
+    return message
+
+
+def warn(notice: str) -> None:
+    """Issue a notice that has its final words."""
+    warnings.warn(notice, EmrotWarning, stacklevel=_depth_of_caller())
+
+
+def _depth_of_caller() -> int:
+    """Count the calls back to the user's own line, at which a warning should point."""
+    frame: FrameType | None = sys._getframe(1)
+    depth = 1
+    while frame and frame.f_globals.get("__name__", "").split(".")[0] in ("emrot", "contextlib"):
+        frame, depth = frame.f_back, depth + 1
+    return depth
 
 
 class Notices:
@@ -32,6 +54,11 @@ class Notices:
     def __init__(self) -> None:
         self._counts: dict[str, int] = {}
         self._lock = threading.Lock()
+        self.remarks: dict[str, None] = {}
+
+    def remark(self, message: str) -> None:
+        """Note a usual choice, which belongs in the summary but needs no attention."""
+        self.remarks[message] = None
 
     def add(self, message: str, rows: int | None = None) -> None:
         """Note something. With `rows`, their running total replaces ``{rows}`` in `message`."""
@@ -39,13 +66,15 @@ class Notices:
             with self._lock:
                 self._counts[message] = self._counts.get(message, 0) + (rows or 0)
 
+    def texts(self) -> list[str]:
+        """Return the notices so far."""
+        return [text.replace("{rows}", counted(n, "row")) for text, n in self._counts.items()]
+
     def issue(self) -> tuple[str, ...]:
         """Issue the notices as warnings, forget them, and return their texts."""
-        texts = tuple(text.replace("{rows}", counted(n, "row")) for text, n in self._counts.items())
+        texts = self.texts()
         self._counts.clear()
-        for text in texts:
-            notify(text)
-        return texts
+        return tuple(map(notify, texts))
 
 
 def did_you_mean(word: str, choices: Iterable[str]) -> str:
@@ -82,3 +111,12 @@ def no_effect(options: Iterable[str], reason: str = "") -> str:
 def counted(count: int, noun: str) -> str:
     """Return ``1 row`` or ``2,000 rows``."""
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def wrapped(text: str, width: int) -> str:
+    """Wrap at blanks, and indent the lines that continue. A path or an option stays whole."""
+    import textwrap
+
+    return textwrap.fill(
+        text, width, subsequent_indent="  ", break_long_words=False, break_on_hyphens=False
+    )

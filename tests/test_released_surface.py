@@ -182,7 +182,7 @@ def test_attributes_of_results(tmp_path):
 @pytest.mark.parametrize("command", COMMANDS)
 def test_commands_and_flags(cli, command):
     listed = set()
-    options = cli(command, "--help").out.partition("\nOptions:")[2]
+    options = cli(command, "--help").out
     for flags, value in re.findall(r"(?m)^  (-[\w-]+(?:(?:, | / )-[\w-]+)*)( [^\s/])?", options):
         listed |= {flag + "=" * bool(value) for flag in re.split(", | / ", flags)}
     assert {*COMMANDS[command].split(), "-q", "--quiet", "-h", "--help"} <= listed

@@ -11,6 +11,7 @@ from typing import NoReturn
 import click
 
 import emrot
+from emrot.cli.printing import holding_notices, print_line, say
 from emrot.errors import EmrotError, EmrotWarning, UsageError, did_you_mean
 
 # The summaries stand here so that --help imports no command.
@@ -64,9 +65,9 @@ def cli() -> None:
 
 def run(arguments: Sequence[str] | None = None) -> int:
     """Run one command and return its exit status: 0 done, 1 bad data, 2 bad usage."""
-    with warnings.catch_warnings():
+    with warnings.catch_warnings(), holding_notices() as console:
         warnings.simplefilter("always", EmrotWarning)
-        warnings.showwarning = _show_notice
+        warnings.showwarning = lambda message, *_, **__: console.notices.append(str(message))
         try:
             status = cli.main(arguments, prog_name="emrot", standalone_mode=False)
         except click.exceptions.NoArgsIsHelpError as error:
@@ -102,11 +103,6 @@ def main() -> NoReturn:
 
 
 def _fail(message: str, status: int) -> int:
-    click.echo(f"Error: {message}", err=True)
+    say("")  # the notices come before the error
+    print_line(f"Error: {message}")
     return status
-
-
-def _show_notice(message: Warning | str, *_: object, **__: object) -> None:
-    from emrot.cli.common import say
-
-    say(f"Notice: {message}")

@@ -8,7 +8,8 @@ from typing import Any
 
 import click
 
-from emrot.cli.common import convention_option, crystal_options, json_option, quiet_option, say
+from emrot.cli.common import convention_option, crystal_options, json_option, quiet_option
+from emrot.cli.printing import say
 from emrot.crystal import crystal_change
 from emrot.errors import DataError
 from emrot.parsing import decode_text

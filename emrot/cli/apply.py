@@ -10,9 +10,9 @@ from emrot.cli.common import (
     overwrite_option,
     quiet_option,
     rotation_options,
-    say,
 )
 from emrot.cli.inputs import FILE
+from emrot.cli.printing import say
 
 
 @click.command("apply")

@@ -9,21 +9,11 @@ from typing import Any, TypeVar
 import click
 from click.shell_completion import CompletionItem
 
+from emrot.cli.printing import Console, console
 from emrot.parsing import decode_text
 from emrot.presets import list_presets
 
 Command = TypeVar("Command", bound=Callable[..., Any])
-
-
-def say(message: str) -> None:
-    """Print a summary or a notice on standard error, unless --quiet was given."""
-    if not is_quiet():
-        click.echo(message, err=True)
-
-
-def is_quiet() -> bool:
-    context = click.get_current_context(silent=True)
-    return bool(context and context.meta.get("quiet"))
 
 
 def complete_preset(_: click.Context, __: click.Parameter, start: str) -> list[CompletionItem]:
@@ -51,8 +41,8 @@ quiet_option = click.option(
     "--quiet",
     is_flag=True,
     expose_value=False,
-    callback=lambda context, _, quiet: context.meta.update(quiet=quiet),
-    help="Print errors only, on standard error.",
+    callback=lambda _, __, given: setattr(console.get(Console()), "quiet", given),
+    help="Print no summary and no notices, only errors.",
 )
 overwrite_option = click.option(
     "--overwrite", is_flag=True, help="Replace the output if it exists; it may then be the input."

@@ -4,39 +4,57 @@ from typing import Any
 
 import click
 
-from emrot.cli.common import convention_option, crystal_options, overwrite_option, quiet_option, say
+from emrot.cli.common import convention_option, crystal_options, overwrite_option, quiet_option
 from emrot.cli.inputs import (
     FILE,
     angpix_option,
     by_order_option,
     drop_option,
+    fill_option,
+    flip_option,
     progress_bar,
     table_options,
 )
+from emrot.cli.printing import say
+from emrot.cli.sections import CRYSTAL, READING, Sectioned
 
 
-@click.command("convert")
+@click.command(
+    "convert",
+    cls=Sectioned,
+    sections={
+        "Most used": "--to --angpix --fill --into --overwrite",
+        "Reading the input": READING,
+        "Changing only the angles": "--angles-only --out-columns --keep --decimals",
+        "Single particles": "--mrcs --strip-uid --replace-path --carry --flip-y --out-ctf",
+        "Tomograms": "--tomograms --out-angpix --out-tomograms --no-offsets --positions",
+        "Pairing rows, with --into": "--by-order --rows",
+        "Crystals": CRYSTAL,
+    },
+)
 @click.argument("input", metavar="IN", type=FILE)
 @click.argument("output", metavar="OUT", type=FILE)
-@convention_option("--to", "target", help="The convention or program to write.")
+@convention_option(
+    "--to", "target", help="The program or convention to write. 'emrot presets' lists them."
+)
 @table_options
 @click.option("--out-columns", metavar="A,B,C", help="Labels for the new angle columns.")
-@click.option("--keep", is_flag=True, help="Append the new angles, and keep the old.")
-@click.option("--angles-only", is_flag=True, help="Change just the angles; never export.")
-@click.option("--decimals", type=int, metavar="N", help="Of the new angles.  [default: 6 or 9]")
+@click.option("--keep", is_flag=True, help="Add the new angles, and keep the old ones.")
+@click.option(
+    "--angles-only",
+    is_flag=True,
+    help="Change just the angles, even if the target has a table of its own. With --into, leave "
+    "the shifts as they are.",
+)
+@click.option(
+    "--decimals",
+    type=int,
+    metavar="N",
+    help="Decimals of the new angles.  [default: 6 for degrees, otherwise 9]",
+)
 @angpix_option
-@click.option(
-    "--fill",
-    multiple=True,
-    metavar="FIELD=VALUE",
-    help="A value that the input lacks, such as voltage=200, box=256 or stack=all.mrcs.",
-)
-@click.option(
-    "--flip-y/--no-flip-y",
-    default=True,
-    show_default=True,
-    help="Measure cryoSPARC's y coordinate from the micrograph's far edge.",
-)
+@fill_option
+@flip_option
 @click.option(
     "--mrcs", is_flag=True, help="Name .mrc stacks so that RELION opens them as they are."
 )
@@ -45,41 +63,71 @@ from emrot.cli.inputs import (
     "--replace-path",
     multiple=True,
     metavar="OLD=NEW",
-    help="Replace text in the paths of stacks and micrographs.",
+    help="Replace text in the paths of stacks and micrographs. May be repeated.",
 )
 @click.option(
     "--carry",
     multiple=True,
     metavar="COLUMN",
-    help="Copy this input column to an export; * matches.",
+    help="Copy a column that would be left behind to a STAR or CSV output. * matches any text. "
+    "May be repeated.",
 )
 @click.option(
     "--tomograms",
     multiple=True,
     type=FILE,
-    help="RELION's tomograms.star, or Dynamo's map of numbers and files.",
+    metavar="FILE",
+    help="RELION's tomograms.star, or Dynamo's map of numbers and files. May be repeated.",
 )
 @click.option("--out-angpix", type=float, metavar="Å", help="The size of the output's voxels.")
 @click.option(
-    "--out-tomograms", type=FILE, help="Write Dynamo's map of the tomograms' numbers here."
+    "--out-tomograms",
+    type=FILE,
+    metavar="FILE",
+    help="Write Dynamo's map of the tomograms' numbers here.",
 )
-@click.option("--no-offsets", is_flag=True, help="Do not allow for each program's first voxel.")
-@click.option("--positions", type=FILE, help="The IMOD model of a PEET motive list.")
-@click.option("--into", metavar="TEMPLATE", type=FILE, help="Write the poses into a copy of this.")
-@click.option("--rows", type=FILE, help="The template's rows, from 0, that IN's rows belong to.")
-@click.option("--out-ctf", type=FILE, help="With a .pkl output, write cryoDRGN's CTF file too.")
+@click.option(
+    "--no-offsets",
+    is_flag=True,
+    help="Pass positions on without allowing for where each program puts its first voxel.",
+)
+@click.option(
+    "--positions", type=FILE, metavar="FILE", help="The IMOD model of a PEET motive list."
+)
+@click.option(
+    "--into",
+    metavar="TEMPLATE",
+    type=FILE,
+    help="Write the poses into a copy of this table, and keep all else that it has.",
+)
+@click.option(
+    "--rows",
+    type=FILE,
+    metavar="FILE",
+    help="The template's rows, counted from 0, that the input's rows belong to.",
+)
+@click.option(
+    "--out-ctf",
+    type=FILE,
+    metavar="FILE",
+    help="With a .pkl output, write cryoDRGN's CTF file here.",
+)
 @by_order_option
 @drop_option
 @crystal_options
 @overwrite_option
 @quiet_option
-def command(fill: tuple[str, ...], **arguments: Any) -> None:
+@click.option(
+    "-v", "--verbose", is_flag=True, help="Name every column that is left behind or filled in."
+)
+def command(verbose: bool, **arguments: Any) -> None:
     """Convert the particle table IN to another convention or program.
 
-    Where OUT keeps IN's format and program, only the angle columns and their labels change. Where
-    it is the target program's own format, the whole table is exported: angles, shifts, CTF and
-    positions. "-" is standard input or output, and .gz works on both sides. With {tomogram} in
-    OUT, an export writes a file for each tomogram.
+    If OUT is the target program's own kind of file, the whole table is exported: angles, shifts,
+    CTF and positions. Otherwise only the angle columns and their labels change.
+
+    "-" is standard input or output, and .gz works on both sides. With {tomogram} in OUT, an export
+    writes a file for each tomogram.
 
     \b
     Examples:
@@ -90,10 +138,8 @@ def command(fill: tuple[str, ...], **arguments: Any) -> None:
       emrot convert angles.csv out.csv --from dynamo --columns 1,2,3 --to quaternion
     """
     from emrot.operations.convert import convert_file
+    from emrot.operations.report import summary
 
-    for setting in fill:
-        if "=" not in setting:
-            raise click.UsageError(f"--fill takes FIELD=VALUE, not {setting!r}.")
     with progress_bar():
-        report = convert_file(fill=dict(setting.split("=", 1) for setting in fill), **arguments)
-    say(str(report))
+        report = convert_file(**arguments)
+    say(summary(report, "" if verbose else "--verbose names every column."))

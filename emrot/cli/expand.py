@@ -4,11 +4,21 @@ from typing import Any
 
 import click
 
-from emrot.cli.common import overwrite_option, quiet_option, say
+from emrot.cli.common import overwrite_option, quiet_option
 from emrot.cli.inputs import FILE, angpix_option, drop_option, progress_bar, table_options, take
+from emrot.cli.printing import say
+from emrot.cli.sections import READING, Sectioned
 
 
-@click.command("expand")
+@click.command(
+    "expand",
+    cls=Sectioned,
+    sections={
+        "A point group": "--sym --reduce",
+        "A helix": "--twist --rise --asu",
+        "Reading the input": READING,
+    },
+)
 @click.argument("input", metavar="IN", type=FILE)
 @click.argument("output", metavar="OUT", type=FILE)
 @click.option("--sym", metavar="GROUP", help="Cn, Dn, T, O, I, or as in relion:I2.")
@@ -37,6 +47,7 @@ def command(input: str, output: str, overwrite: bool, **arguments: Any) -> None:
     """
     from emrot.operations.edit_poses import edit_file
     from emrot.operations.expand import Symmetry
+    from emrot.operations.report import summary
     from emrot.particles.options import InputOptions
 
     symmetry = Symmetry(**take(arguments, *Symmetry.__annotations__))
@@ -49,4 +60,4 @@ def command(input: str, output: str, overwrite: bool, **arguments: Any) -> None:
             InputOptions(**arguments),
             overwrite,
         )
-    say(str(report))
+    say(summary(report))

@@ -8,8 +8,9 @@ from typing import Any
 
 import click
 
-from emrot.cli.common import convention_option, json_option, quiet_option, say
+from emrot.cli.common import convention_option, json_option, quiet_option
 from emrot.cli.inputs import FILE, by_order_option
+from emrot.cli.printing import say
 
 _SHOWN = 5
 

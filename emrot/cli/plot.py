@@ -5,11 +5,20 @@ from typing import Any
 
 import click
 
-from emrot.cli.common import overwrite_option, quiet_option, say
+from emrot.cli.common import overwrite_option, quiet_option
 from emrot.cli.inputs import FILE, angpix_option, drop_option, progress_bar, table_options
+from emrot.cli.printing import say
+from emrot.cli.sections import READING, Sectioned
 
 
-@click.command("plot")
+@click.command(
+    "plot",
+    cls=Sectioned,
+    sections={
+        "The figure": "--sym --title --box",
+        "Reading the input": READING,
+    },
+)
 @click.argument("input", metavar="IN", type=FILE)
 @click.argument("output", metavar="OUT", type=FILE)
 @click.option("--sym", default="C1", metavar="GROUP", help="Count each view at all its mates.")

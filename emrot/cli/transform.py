@@ -4,11 +4,22 @@ from typing import Any
 
 import click
 
-from emrot.cli.common import matrix_option, overwrite_option, quiet_option, rotation_options, say
+from emrot.cli.common import matrix_option, overwrite_option, quiet_option, rotation_options
 from emrot.cli.inputs import FILE, angpix_option, drop_option, progress_bar, table_options, take
+from emrot.cli.printing import say
+from emrot.cli.sections import READING, Sectioned
 
 
-@click.command("transform")
+@click.command(
+    "transform",
+    cls=Sectioned,
+    sections={
+        "Changes to the map": "--rotation --as --translate --matrix --box --recenter --mirror",
+        "A change of symmetry setting": "--sym-from --sym-to",
+        "Changes to the images": "--mirror-images",
+        "Reading the input": READING,
+    },
+)
 @click.argument("input", metavar="IN", type=FILE)
 @click.argument("output", metavar="OUT", type=FILE)
 @rotation_options
@@ -46,6 +57,7 @@ def command(input: str, output: str, overwrite: bool, **arguments: Any) -> None:
       emrot transform in.star out.star --mirror-images y
     """
     from emrot.operations.edit_poses import edit_file
+    from emrot.operations.report import summary
     from emrot.operations.transform import MapChange, Transform
     from emrot.particles.options import InputOptions
 
@@ -59,4 +71,4 @@ def command(input: str, output: str, overwrite: bool, **arguments: Any) -> None:
             InputOptions(**arguments),
             overwrite,
         )
-    say(str(report))
+    say(summary(report))

@@ -2,7 +2,7 @@
 
 import os
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -10,9 +10,10 @@ import pandas as pd
 import pyarrow as pa
 
 from emrot.errors import DataError, Notices, UsageError
-from emrot.streaming import Document, Edit, Rows, Table, chunks, columns
-from emrot.streaming.chunks import ArrayRows
-from emrot.streaming.columns import Column, Columns, Computed, Stored, Text
+from emrot.formats.polars_frames import PolarsTable, is_polars
+from emrot.formats.script_tables import ScriptTable, stored_cells
+from emrot.streaming import Document, Rows, Table, chunks, columns
+from emrot.streaming.columns import Column, Columns, Computed, Ints, Stored, Text
 from emrot.streaming.threads import ordered_map
 
 Block = pd.DataFrame | dict[str, Any]
@@ -23,85 +24,72 @@ _LABEL_OF_NAMES = re.compile(
 _SHORT = 7  # characters; programs write their numbers longer than people their names
 
 
-class FrameTable(Table):
-    """A DataFrame as a table, or a dict of keys and values as a table of one row."""
+class FrameTable(ScriptTable):
+    """A DataFrame of pandas as a table, or a dict of keys and values as a table of one row."""
 
     def __init__(self, name: str | None, block: Block) -> None:
-        self.name, self.has_name, self.block = name or "", name is not None, block
-        self.is_key_value = not isinstance(block, pd.DataFrame)
-        self.frame = block if isinstance(block, pd.DataFrame) else _one_row(block)
-        self.labels = chunks.unique_labels(map(str, self.frame.columns))
-        self._positions = {label: position for position, label in enumerate(self.labels)}
-        self._columns: dict[str, Stored] = {}
+        self._block, self.is_key_value = block, not isinstance(block, pd.DataFrame)
+        self._frame = block if isinstance(block, pd.DataFrame) else _one_row(block)
+        super().__init__(name, self._frame.columns, len(self._frame))
 
-    def edited(self, edit: Edit) -> pd.DataFrame:
-        """Return a new DataFrame. Its index and its other columns are as they were."""
-        empty = edit.work(self._rows(0, 0))
-        done = list(self.map(edit.work, edit.growth)) or [empty]
-        frame = self.frame.iloc[np.concatenate([rows.row_numbers for rows, _ in done])]
-        names, parts = [], []
-        for label, old in edit.layout(self.labels).items():
-            series = frame.iloc[:, self._positions[old]] if old else None
-            if label in done[0][1]:
-                values = [edit.with_old_values(rows, old, new[label]) for rows, new in done]
-                series = pd.Series(series_values(values), index=frame.index)
-            assert series is not None
-            names.append(self.frame.columns[self._positions[label]] if label == old else label)
-            parts.append(series.reset_index(drop=True))
+    def copy(self) -> Block:
+        return self._block.copy()
+
+    def _whole_column(self, position: int) -> Stored:
+        return _column(self._frame.iloc[:, position])
+
+    def _assembled(self, rows: Ints, layout: Mapping[str, int | list[Column]]) -> Block:
+        frame = self._frame.iloc[rows]
+        parts = (
+            frame.iloc[:, source].reset_index(drop=True)
+            if isinstance(source, int)
+            else pd.Series(series_values(source))
+            for source in layout.values()
+        )
         result = pd.concat(parts, axis=1)
+        own = dict(zip(self.labels, frame.columns, strict=True))  # which need not be strings
+        names = [own.get(label, label) for label in layout]
         result.index, result.columns = frame.index, pd.Index(names, name=frame.columns.name)
         result.attrs = dict(frame.attrs)
-        return result
-
-    def chunks(self, growth: int = 1) -> Iterator[Rows]:
-        step = max(chunks.CHUNK_ROWS // growth, 1)
-        for start in range(0, len(self.frame), step):
-            yield self._rows(start, min(start + step, len(self.frame)))
-
-    def _rows(self, start: int, stop: int) -> Rows:
-        def column(label: str) -> Stored:
-            if label not in self._columns:
-                self._columns[label] = _column(self.frame.iloc[:, self._positions[label]])
-            return self._columns[label][start:stop]
-
-        name = f"Block {self.name!r}" if self.name else "The table"
-        return ArrayRows(name, start, stop - start, column)
+        return {key: result[key].tolist()[0] for key in names} if self.is_key_value else result
 
 
 def frames_document(tables: object, with_index: bool = False) -> Document:
     """Wrap a DataFrame, or a dict of DataFrames and dicts as `read` and starfile return."""
 
-    def table(name: str | None, block: Block) -> Table:
+    def table(name: str | None, block: Any) -> Table:
         if with_index and isinstance(block, pd.DataFrame):
             named = [x for x in block.index.names if x is not None and x not in block.columns]
             block = block.reset_index(named) if named else block
-        return FrameTable(name, block)
+        return PolarsTable(name, block) if is_polars(block) else FrameTable(name, block)
 
-    if isinstance(tables, pd.DataFrame):
+    if isinstance(tables, pd.DataFrame) or is_polars(tables):
         return Document("The table", None, [table(None, tables)], Notices())
     blocks = tables
     if isinstance(blocks, Mapping) and blocks and all(map(_is_cell, blocks.values())):
         blocks = {"": blocks}  # starfile's form for a file that is one block of keys and values
     if not isinstance(blocks, Mapping):
-        raise UsageError(f"Expected a DataFrame of pandas or a dict of blocks, {_but(tables)}")
+        raise UsageError(
+            f"Expected a DataFrame of pandas or polars, or a dict of blocks, {_but(tables)}"
+        )
     for name, block in blocks.items():
-        if not isinstance(block, pd.DataFrame | dict):
+        if not (isinstance(block, pd.DataFrame | dict) or is_polars(block)):
             raise UsageError(
-                f"Expected a DataFrame of pandas, or a dict of keys and values, as the block "
-                f"{name!r}, {_but(block)}"
+                f"Expected a DataFrame, or a dict of keys and values, as the block {name!r}"
+                f", {_but(block)}"
             )
     found = [table(str(name), block) for name, block in blocks.items()]
     return Document("The table", None, found, Notices())
 
 
-def read_blocks(document: Document, holds_names: Mapping[str, bool]) -> dict[str, Block]:
+def read_blocks(tables: Sequence[Table], holds_names: Mapping[str, bool]) -> dict[str, Block]:
     """Read every table. A second block of the same name is ``name (2)``.
 
     `holds_names` says, for the labels that are known, in lower case, whether they mark names.
     """
     blocks: dict[str, Block] = {}
-    names = chunks.unique(table.name for table in document.tables)
-    for name, table in zip(names, document.tables, strict=True):
+    names = chunks.unique(table.name for table in tables)
+    for name, table in zip(names, tables, strict=True):
         frame = _read_frame(table, holds_names)
         blocks[name] = (
             {x: frame[x].tolist()[0] for x in table.labels} if table.is_key_value else frame
@@ -190,6 +178,10 @@ def _but(found: object) -> str:
     """Say what came in place of a DataFrame, and how to make one of it."""
     kind = type(found)
     name = f"{kind.__module__.partition('.')[0]}.{kind.__name__}".removeprefix("builtins.")
+    if isinstance(found, str | os.PathLike):
+        return "not a path. Read the file with emrot.read first."
+    if hasattr(found, "collect"):
+        return f"not {name}. Call .collect() on it first."
     if hasattr(found, "to_pandas"):
         return f"not {name}. Convert it with .to_pandas()."
     return f"not {name}." + ("" if _is_cell(found) else " Make a table with pandas.DataFrame(...).")
@@ -208,15 +200,7 @@ def _column(series: "pd.Series[Any]") -> Stored:
     if isinstance(series.dtype, np.dtype) and series.dtype.kind in "biuf":
         return series.to_numpy()
     try:
-        cells = pa.array(series, from_pandas=True)
-        cells = cells.combine_chunks() if isinstance(cells, pa.ChunkedArray) else cells
-        cells = cells.dictionary_decode() if pa.types.is_dictionary(cells.type) else cells
-        is_flag = pa.types.is_boolean(cells.type)
-        is_number = pa.types.is_integer(cells.type) or pa.types.is_floating(cells.type)
-        if (is_number or is_flag) and not cells.null_count:
-            return cells.to_numpy(zero_copy_only=False)
-        cells = cells.cast(pa.int8()) if is_flag else cells
-        return cells.cast(pa.large_string()).fill_null("nan")
+        return stored_cells(pa.array(series, from_pandas=True))
     except (pa.ArrowException, OverflowError, UnicodeError, TypeError):  # cells of mixed types
         return columns.texts([_cell_text(cell, series.name) for cell in series])
 

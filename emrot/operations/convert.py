@@ -14,9 +14,9 @@ from emrot.operations.into import write_into
 from emrot.operations.report import Report
 from emrot.operations.rewrite import copy_tables, rewrite
 from emrot.particles import ColumnNames, InputOptions, ParticleTable
-from emrot.particles.angle_search import may_hide_angles, no_angles
+from emrot.particles.angle_search import no_angles
 from emrot.particles.box_fractions import with_shift_box
-from emrot.particles.opening import find_tables, open_input, single_table
+from emrot.particles.opening import check_no_hidden_angles, find_tables, open_input, single_table
 from emrot.particles.options import FillValues
 from emrot.particles.paths import PathChanges, Replacements
 from emrot.particles.tomograms import TomogramFiles, read_tomograms
@@ -181,8 +181,7 @@ def convert_document(document: Document, options: InputOptions, wanted: ConvertO
     source = None if options.source is None else resolve(options.source)
     if action == "export":
         assert target
-        if tables[0].angles is None and may_hide_angles(tables[0], source):
-            raise no_angles(tables[0], source)
+        check_no_hidden_angles(tables[0])
         return export(single_table(tables), target, destination, wanted)
     if tables[0].angles is None and (target or document.format):
         raise no_angles(tables[0], source)

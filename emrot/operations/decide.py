@@ -78,13 +78,20 @@ def _decide(table: ParticleTable, wanted: ConvertOptions) -> Decision:
     if target is None:
         return Decision("rewrite", None, kind)
     target = target.in_format(kind.name)
+    return Decision(choose_action(table, target, kind, wanted), target, kind)
+
+
+def choose_action(
+    table: ParticleTable, target: Preset, kind: Format, wanted: ConvertOptions
+) -> Literal["rewrite", "export"]:
+    """Choose between a rewrite and an export, once the target and the format are known."""
     if wanted.angles_only or kind.name not in target.tables:
         _check_format_can_be_kept(table, target, kind)
-        return Decision("rewrite", target, kind)
+        return "rewrite"
     if _suits_target_already(table, target, kind) and not _asks_for_more_than_angles(
         table, target, kind, wanted
     ):
-        return Decision("rewrite", target, kind)
+        return "rewrite"
     if wanted.keep or wanted.out_columns or wanted.crystal:
         raise UsageError(
             f"An export to {target.title} has its own columns, so --keep, --out-columns and "
@@ -94,7 +101,7 @@ def _decide(table: ParticleTable, wanted: ConvertOptions) -> Decision:
         raise UsageError(
             f"--carry needs a STAR or CSV output: a {kind.title} file has its own columns."
         )
-    return Decision("export", target, kind)
+    return "export"
 
 
 def _export_per_tomogram(table: ParticleTable, wanted: ConvertOptions) -> Decision:
@@ -178,7 +185,9 @@ def _target_named_by_output(table: ParticleTable, wanted: ConvertOptions) -> Pre
                 return None if as_it_is else preset
     own_suffix = document.format and suffix_of(document.name) in table.layout.extensions
     if suffix == ".star" and (own_suffix or table.layout_format not in ("", "star")):
-        document.notices.add("Taking .star to mean RELION's. Give --to for another program's.")
+        document.notices.remark(
+            "The name .star is taken to mean RELION. --to chooses another program."
+        )
         return resolve(_STAR_PROGRAM)
     named = format_for(wanted.path)
     is_new = named and (named is not document.format or changes_separator(document, wanted.path))

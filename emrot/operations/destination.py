@@ -15,7 +15,7 @@ from emrot.streaming.output import open_output
 from emrot.streaming.source import suffix_of
 
 NEUTRAL_SUFFIXES = ("", ".txt")  # they promise no format
-_UNCHANGED = Edit(lambda rows: (rows, {}))
+UNCHANGED = Edit(lambda rows: (rows, {}))
 
 
 @dataclass(frozen=True)
@@ -76,7 +76,7 @@ class Destination:
         continuing = _continuing_tables(blocks, document.notices)
         with open_output(self.path, self.overwrite) as stream:
             for block in blocks:
-                edit = edits.get(block, _UNCHANGED)
+                edit = edits.get(block, UNCHANGED)
                 self._write_block(stream, first, block, edit, block in continuing)
         return other_blocks(document, blocks)
 
@@ -128,7 +128,7 @@ def save_key_values(document: Document, path: PathLike, overwrite: bool) -> None
     continuing = _continuing_tables(document.tables, document.notices)
     with open_output(path, overwrite) as stream:
         for block in document.tables:
-            table = _UNCHANGED.applied_to(block, document.notices)
+            table = UNCHANGED.applied_to(block, document.notices)
             name = without_copy_number(block.name)
             write_pairs(stream, replace(table, name=name, continues_block=block in continuing))
 

@@ -3,16 +3,17 @@
 from collections.abc import Callable, Mapping
 from dataclasses import replace
 from types import MappingProxyType
-from typing import Any
+from typing import cast
 
 import numpy as np
 
 from emrot.errors import DataError, UsageError, listing
+from emrot.formats.script_tables import ScriptTable
 from emrot.operations.decide import output_format
 from emrot.operations.destination import Destination
 from emrot.operations.report import Report, make_report
 from emrot.particles import InputOptions, ParticleTable, Precision
-from emrot.particles.opening import SameKind, find_tables, open_input
+from emrot.particles.opening import SameKind, find_tables, open_input, single_table
 from emrot.particles.samples import later_samples, on_all_samples
 from emrot.streaming import Edit, PathLike, Rows, Table
 from emrot.streaming.columns import Columns
@@ -54,7 +55,7 @@ def edit_file(
         first = steps[poses[0].block]
         lost = destination.save(poses, _edits(steps) | _keep_in_step(poses[0], first.growth))
         return make_report(
-            action, poses, growth=first.growth, left_behind=lost, details=first.details
+            action, poses, output, growth=first.growth, left_behind=lost, details=first.details
         )
 
 
@@ -63,30 +64,32 @@ def edit_frames(
     options: InputOptions,
     operation: Callable[[ParticleTable], Operation],
     moves_poses: bool = True,
+    one_table: bool = False,
 ) -> SameKind:
-    """Return a copy of `frames` with each table of angles edited, and issue the notices."""
-    from emrot.formats.dataframes import FrameTable, frames_document  # files do without pandas
+    """Return a copy of `frames` with each table of angles edited, and issue the notices.
+
+    With `one_table`, only one block may hold particles, and it need have no angles yet.
+    """
+    from emrot.formats.dataframes import frames_document  # files do without pandas
 
     document = frames_document(frames)
-    tables = find_tables(document, options)
+    tables = find_tables(document, options, need_angles=not one_table)
+    tables = [single_table(tables)] if one_table else tables
     tables = _with_poses(tables) if moves_poses else tables
     steps = {
         table.block: _on_samples(table, operation) if moves_poses else operation(table)
         for table in tables
     }
     edits = _edits(steps)
-    edits |= _keep_in_step(tables[0], steps[tables[0].block].growth) if moves_poses else {}
-    blocks: list[Any] = []
-    for block in document.tables:
-        assert isinstance(block, FrameTable)
-        new = block.edited(edits[block]) if block in edits else block.block.copy()
-        is_pairs = block.is_key_value and block in edits
-        blocks.append({key: new[key].tolist()[0] for key in block.labels} if is_pairs else new)
+    if moves_poses and not one_table:
+        edits |= _keep_in_step(tables[0], steps[tables[0].block].growth)
+    blocks = [
+        block.edited(edits[block]) if block in edits else block.copy()
+        for block in cast("list[ScriptTable]", document.tables)
+    ]
     make_report("rewrite", tables)
-    edited: SameKind = (
-        dict(zip(frames, blocks, strict=True)) if isinstance(frames, Mapping) else blocks[0]
-    )
-    return edited
+    edited = dict(zip(frames, blocks, strict=True)) if isinstance(frames, Mapping) else blocks[0]
+    return cast(SameKind, edited)
 
 
 def _edits(steps: Mapping[Table, Operation]) -> dict[Table, Edit]:

@@ -82,8 +82,8 @@ def write_into(
     # The template shares these options, and the source has just named the idle ones.
     template.options.used.update(["tomograms", "offsets", *(template.options.fill or ())])
     matched = f"Matched {counted(len(pairing.pairs.a), 'particle')} by {pairing.by}."
-    details = [matched, confirmation(pairing.confirmed_by)]
-    report = make_report("into", [template], details=details)
+    details = [f"{matched} {confirmation(pairing.confirmed_by)}", *source.notices.remarks]
+    report = make_report("into", [template], destination.path, details=details)
     notices = read.notices + report.notices
     return replace(report, source=read.source, dropped=read.dropped, notices=notices)
 

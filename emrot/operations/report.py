@@ -1,10 +1,13 @@
 """What was done to a file."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass, field
 
-from emrot.errors import counted
+from emrot.errors import counted, rewording
+from emrot.notebook import facts_html
+from emrot.operations.summary import filled_in, left_behind_in_brief, paragraph
 from emrot.particles import ParticleTable
+from emrot.streaming import PathLike
 
 
 @dataclass(frozen=True)
@@ -20,7 +23,7 @@ class Report:
     rows, dropped
         Rows written, and bad rows left out.
     left_behind
-        The columns and blocks of the input that the output has no place for.
+        All the columns and blocks of the input that the output has no place for.
     filled
         The output's columns that the input could not supply, with the value that each was given.
     notices
@@ -35,43 +38,71 @@ class Report:
     left_behind: tuple[str, ...] = ()
     filled: dict[str, str] = field(default_factory=dict)
     notices: tuple[str, ...] = ()
-    _details: tuple[str, ...] = field(default=(), repr=False)
+    _details: tuple[str, ...] = field(default=(), repr=False, compare=False)
+    _output: str = field(default="", repr=False, compare=False)
+    _left_in_brief: tuple[str, ...] = field(default=(), repr=False, compare=False)
 
     def __str__(self) -> str:
-        change = self.source if self.source == self.target else f"{self.source} to {self.target}"
-        lines = [f"Wrote {counted(self.rows, 'row')} ({self.action}, {change}).", *self._details]
-        if self.dropped:
-            lines.append(f"Dropped {counted(self.dropped, 'bad row')}.")
-        if self.left_behind:
-            lines.append(f"Left behind: {', '.join(self.left_behind)}.")
-        by_value: dict[str, list[str]] = {}
-        for label, value in self.filled.items():
-            by_value.setdefault(value, []).append(label)
-        if by_value:
-            parts = (f"{', '.join(labels)} = {value}" for value, labels in by_value.items())
-            lines.append(f"Filled in: {'; '.join(parts)}.")
-        return "\n".join(lines)
+        return summary(self, "The report's left_behind and filled name every column.")
+
+    def _repr_html_(self) -> str:
+        facts = {
+            "Notices": "\n".join(self.notices),
+            "Dropped": counted(self.dropped, "bad row") if self.dropped else "",
+            "Details": "\n".join(self._details),
+            "Left behind": ", ".join(self._left_in_brief or self.left_behind),
+            "Filled in": "; ".join(filled_in(self.filled, in_brief=True)),
+        }
+        return facts_html(_headline(self), facts)
+
+
+def summary(report: Report, where_to_see_all: str = "") -> str:
+    """Say what was written, then what needs attention, then the rest.
+
+    Given a sentence on `where_to_see_all`, the lists of columns are in brief, and it follows them.
+    """
+    lines = [_headline(report), *(f"Notice: {text}" for text in report.notices)]
+    lines += [f"Dropped {counted(report.dropped, 'bad row')}."] * bool(report.dropped)
+    lines += report._details
+    whole = report.left_behind, filled_in(report.filled, in_brief=False)
+    brief = report._left_in_brief or report.left_behind, filled_in(report.filled, in_brief=True)
+    left, filled = brief if where_to_see_all else whole
+    lines += [paragraph("Left behind", left)] if left else []
+    lines += [paragraph("Filled in", filled, "; ")] if filled else []
+    is_cut = ({*left}, filled) != ({*whole[0]}, whole[1])
+    return "\n".join([*lines, *[where_to_see_all] * is_cut])
+
+
+def _headline(report: Report) -> str:
+    same = report.source == report.target
+    change = report.source if same else f"{report.source} to {report.target}"
+    place = "" if report._output in ("", "-") else f" to {report._output}"
+    return f"Wrote {counted(report.rows, 'row')}{place} ({report.action}, {change})."
 
 
 def make_report(
     action: str,
     tables: Sequence[ParticleTable],
+    output: PathLike = "",
     target: str = "",
     *,
     growth: int = 1,
     left_behind: Sequence[str] = (),
+    zeros: Collection[str] = (),
     filled: dict[str, str] | None = None,
     details: Sequence[str] = (),
 ) -> Report:
     """Issue the notices about tables that have been read to their end, and sum up.
 
-    Each row that was kept became `growth` rows. `details` are further lines of the summary.
+    Each row that was kept became `growth` rows. `zeros` are the columns left behind that held
+    nothing else, and `details` are further lines of the summary.
     """
     for table in tables:
         table.give_last_notices()
     first = tables[0]
     known = first.angles.preset if first.angles else first.program
     source = known.name if known else "no angles"
+    of_optics = {*first.optics.block.labels} - {*first.block.labels} if first.optics else ()
     return Report(
         action,
         source,
@@ -81,5 +112,7 @@ def make_report(
         left_behind=tuple(left_behind),
         filled=filled or {},
         notices=first.notices.issue(),
-        _details=tuple(details),
+        _details=tuple(map(rewording.get(), filter(None, [*details, *first.notices.remarks]))),
+        _output=str(output),
+        _left_in_brief=tuple(left_behind_in_brief(left_behind, zeros, of_optics)),
     )

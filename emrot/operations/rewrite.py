@@ -41,7 +41,13 @@ def rewrite(
     lost = destination.save(styled, {block: step.edit for block, step in steps.items()})
     first = steps[tables[0].block]
     return make_report(
-        "rewrite", tables, target.name, growth=first.growth, left_behind=lost, details=first.details
+        "rewrite",
+        tables,
+        destination.path,
+        target.name,
+        growth=first.growth,
+        left_behind=lost,
+        details=first.details,
     )
 
 
@@ -52,7 +58,7 @@ def copy_tables(tables: list[ParticleTable], destination: Destination) -> Report
         return Edit(lambda rows: (table.reject_bad_rows(rows), {}))
 
     lost = destination.save(tables, {table.block: unchanged(table) for table in tables})
-    return make_report("rewrite", tables, left_behind=lost)
+    return make_report("rewrite", tables, destination.path, left_behind=lost)
 
 
 class Rewrite(Operation):

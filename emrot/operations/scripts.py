@@ -1,8 +1,7 @@
 """Read, write and convert DataFrames."""
 
+from collections.abc import Sequence
 from typing import Any
-
-import pandas as pd
 
 from emrot.crystal import CellLike, crystal_change
 from emrot.formats.dataframes import frames_document, read_blocks
@@ -15,11 +14,11 @@ from emrot.operations.report import Report
 from emrot.operations.rewrite import Rewrite
 from emrot.particles import ColumnNames, InputOptions
 from emrot.particles.encode import EXACT
-from emrot.particles.opening import SameKind
+from emrot.particles.opening import SameKind, Tables
 from emrot.particles.options import FillValues
 from emrot.presets import ConventionLike, all_presets, resolve
 from emrot.presets.fields import TEXTS
-from emrot.streaming import PathLike
+from emrot.streaming import PathLike, Table
 from emrot.streaming.output import check_output, is_per_tomogram
 from emrot.streaming.source import suffix_of
 
@@ -34,9 +33,14 @@ def read(path: PathLike, *, passthrough: Passthrough = None) -> dict[str, Any]:
     join on uid, or a list of them.
     """
     with open_document(path, passthrough) as document:
-        blocks = read_blocks(document, _known_labels())
+        blocks = as_blocks(document.tables)
         document.notices.issue()
     return blocks
+
+
+def as_blocks(tables: Sequence[Table]) -> dict[str, Any]:
+    """Return tables as DataFrames, and blocks of keys and values as dicts, by their names."""
+    return read_blocks(tables, _known_labels())
 
 
 def _known_labels() -> dict[str, bool]:
@@ -53,7 +57,7 @@ def _known_labels() -> dict[str, bool]:
 
 
 def write(
-    tables: pd.DataFrame | dict[str, Any],
+    tables: Tables,
     path: PathLike,
     *,
     target: ConventionLike | None = None,
@@ -74,7 +78,8 @@ def write(
     only_keys = document.tables and all(table.is_key_value for table in document.tables)
     if only_keys and target is None and suffix_of(path) == ".star":
         save_key_values(document, path, overwrite)
-        return Report("rewrite", "no angles", "no angles", rows=0, notices=document.notices.issue())
+        notices = document.notices.issue()
+        return Report("rewrite", "no angles", "no angles", 0, notices=notices, _output=str(path))
     wanted = ConvertOptions(path, overwrite, None if target is None else resolve(target))
     return convert_document(
         document,

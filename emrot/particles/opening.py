@@ -3,10 +3,11 @@
 import os
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from typing import TYPE_CHECKING, Any, TypeAlias, TypeVar
+from typing import TYPE_CHECKING, Any, Protocol, TypeAlias, TypeVar
 
 from emrot.errors import UsageError, listing
 from emrot.formats.registry import Passthrough, open_document
+from emrot.particles.angle_search import may_hide_angles, no_angles
 from emrot.particles.options import InputOptions
 from emrot.particles.quirks import with_best_entries, with_positions_settled
 from emrot.particles.recognition import recognise
@@ -17,8 +18,16 @@ from emrot.streaming import Document, PathLike
 if TYPE_CHECKING:
     import pandas as pd
 
-TableLike: TypeAlias = "PathLike | pd.DataFrame | dict[str, Any]"
-SameKind = TypeVar("SameKind", "pd.DataFrame", dict[str, Any])
+
+class PolarsFrame(Protocol):
+    """Stands for ``polars.DataFrame`` in annotations, since polars need not be installed."""
+
+    def get_column(self, name: str) -> Any: ...
+
+
+Tables: TypeAlias = "pd.DataFrame | PolarsFrame | dict[str, Any]"
+TableLike: TypeAlias = "PathLike | Tables"
+SameKind = TypeVar("SameKind", bound=Tables)
 
 
 @contextmanager
@@ -49,6 +58,13 @@ def single_table(tables: Sequence[ParticleTable]) -> ParticleTable:
         names = listing(repr(table.block.name) for table in tables)
         raise UsageError(f"{tables[0].name} has angles in the blocks {names}: choose with --block.")
     return tables[0]
+
+
+def check_no_hidden_angles(table: ParticleTable) -> None:
+    """Refuse a table in which no angles were found, though it seems to have some."""
+    source = None if table.options.source is None else resolve(table.options.source)
+    if table.angles is None and may_hide_angles(table, source):
+        raise no_angles(table, source)
 
 
 @contextmanager

@@ -30,7 +30,11 @@ class OpticsLookup:
         return columns.pick(self._columns[label], self._group_rows(rows))
 
     def numbers(self, rows: Rows, label: str) -> Floats:
-        return columns.as_numbers(self._columns[label])[self._group_rows(rows)]
+        return self.all_numbers(label)[self._group_rows(rows)]
+
+    def all_numbers(self, label: str) -> Floats:
+        """Return a column's number for each group."""
+        return columns.as_numbers(self._columns[label])
 
     def of_groups(self, groups: Floats, label: str) -> Stored:
         """Return a column's cells for groups that the particles are known to have."""

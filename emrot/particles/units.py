@@ -201,7 +201,7 @@ class Units:
         if rule.flips:
             self.table.options.used.add("flip_y")
             edge = "far edge (the default; see --no-flip-y)" if flip_y else "near edge"
-            self.table.notices.add(f"{rule.label} is measured from the micrograph's {edge}.")
+            self.table.notices.remark(f"{rule.label} is measured from the micrograph's {edge}.")
         return 1 - fractions if rule.flips and flip_y else fractions
 
     def _note_replaced_size(self) -> None:

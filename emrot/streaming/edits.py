@@ -30,6 +30,7 @@ class TableToWrite:
     style: Sequence[str] = ()
     continues_block: bool = False  # it belongs to the STAR block that was written before it
     is_one_of_many: bool = False  # the name of its tomogram was put into its file name
+    is_key_value: bool = False  # its one row is a STAR block of keys and values
 
 
 @dataclass(frozen=True)
@@ -74,7 +75,9 @@ class Edit:
         def map_chunks(encode: Callable[[Columns], Result]) -> Iterator[Result]:
             return table.map(lambda chunk: encode(all_columns(chunk)), self.growth)
 
-        return TableToWrite(list(layout), map_chunks, notices, table.name)
+        return TableToWrite(
+            list(layout), map_chunks, notices, table.name, is_key_value=table.is_key_value
+        )
 
     @staticmethod
     def with_old_values(rows: Rows, old: str | None, new: Column | None) -> Column:

@@ -20,7 +20,7 @@ def star(cli):
 
 
 def test_a_file_of_the_targets_own_is_rewritten_and_angpix_is_said_to_be_unused(star):
-    with pytest.warns(emrot.EmrotWarning, match="--angpix"):
+    with pytest.warns(emrot.EmrotWarning, match="`angpix`"):
         report = emrot.convert_file(star, "out.star", target="relion", angpix=2)
     assert report.action == "rewrite"
     assert len(read_star("out.star")) == 1
@@ -30,7 +30,7 @@ def test_a_file_of_the_targets_own_is_rewritten_and_angpix_is_said_to_be_unused(
     "option", [{"keep": True}, {"out_columns": "a,b,c"}, {"cell": "50 60 70 90 100 90"}]
 )
 def test_an_export_refuses_the_options_of_a_rewrite(star, option):
-    with pytest.raises(emrot.UsageError, match="--angles-only"):
+    with pytest.raises(emrot.UsageError, match="angles_only=True"):
         emrot.convert_file(star, "out.par", **option)
     assert not Path("out.par").exists()
 

@@ -56,7 +56,7 @@ def particles(path):
 
 
 def test_par_for_cistem(cli, given):
-    summary = cli("convert", "in.star", "out.par").err
+    summary = cli("convert", "in.star", "out.par", "--verbose").err.replace("\n  ", " ")
     assert {len(line) for line in Path("out.par").read_text().splitlines()} == {144}
     par = np.loadtxt("out.par", comments="C")
     assert list(par[:, 0]) == list(range(1, 9))
@@ -429,7 +429,7 @@ def test_a_format_gets_its_own_columns_back(cli, given, name, label):
 
 def test_star_means_relion_after_xmipp_too(cli, given):
     cli("convert", "in.star", "a.xmd")
-    assert "RELION's" in cli("convert", "a.xmd", "out.star").err
+    assert "taken to mean RELION" in cli("convert", "a.xmd", "out.star").err
     back = read_star("out.star")["particles"]
     assert degrees_apart(relion_matrices(back), relion_matrices(given)).max() < 1e-5
 

@@ -15,7 +15,7 @@ OLD, SOURCE = np.load(REFINED)["uid"], "sym_expand/src_uid"
 
 def test_each_mate_has_its_own_uid_on_every_run(cli):
     said = cli("expand", REFINED, "a.cs", "--sym", "I").err
-    assert said == "Wrote 240 rows (expand, cryosparc).\nThe group is I1, of order 60.\n"
+    assert said == "Wrote 240 rows to a.cs (expand, cryosparc).\nThe group is I1, of order 60.\n"
     mates = np.load("a.cs")
     assert len({*mates["uid"]}) == 240
     assert mates.dtype["uid"] == mates.dtype[SOURCE] == np.uint64

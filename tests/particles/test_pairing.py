@@ -103,7 +103,7 @@ def test_two_exchanged_rows_refute_the_order(evidence):
     exchanged = rows.iloc[[*range(10), 200, *range(11, 200), 10, *range(201, 300)]]
     with pytest.raises(emrot.DataError, match=r"row (11|201) of"):
         emrot.compare_tables(rows, exchanged)
-    with pytest.warns(emrot.EmrotWarning, match="as --by-order says, though row"):
+    with pytest.warns(emrot.EmrotWarning, match="as by_order=True says, though row"):
         assert emrot.compare_tables(rows, exchanged, by_order=True).matched == 300
 
 

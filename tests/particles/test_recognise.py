@@ -64,7 +64,7 @@ def test_common_names_are_never_taken_for_a_program(cli):
 def test_angles_of_an_unknown_convention_never_become_zeros(cli, given, spec):
     cli("convert", "in.star", "spec.star", "--to", spec)
     assert "--from" in cli("convert", "spec.star", "out.par", status=1).err
-    with pytest.raises(emrot.DataError, match="--from"):
+    with pytest.raises(emrot.DataError, match="`source`"):
         emrot.write(emrot.read("spec.star"), "out.par")
     cli("convert", "spec.star", "out.par", "--from", spec)
     angles = np.loadtxt("out.par", comments="C")[:, 3:0:-1]

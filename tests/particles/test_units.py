@@ -28,7 +28,7 @@ def test_the_detectors_pixel_is_divided_by_the_magnification(tmp_path):
 
 def test_angpix_takes_the_place_of_the_tables_own_with_a_notice(tmp_path):
     table = pd.DataFrame(ANGLES).assign(rlnOriginX=2.0, rlnOriginY=-4.0, rlnImagePixelSize=1.5)
-    with pytest.warns(emrot.EmrotWarning, match="--angpix.*rlnImagePixelSize"):
+    with pytest.warns(emrot.EmrotWarning, match=r"`angpix`.*rlnImagePixelSize"):
         emrot.write(table, tmp_path / "a.par", angpix=3)
     assert_allclose(read_columns(tmp_path / "a.par", "par")[["SHX", "SHY"]], [[-6, 12]])
 

@@ -11,6 +11,7 @@ from emrot.operations.decide import ConvertOptions
 from emrot.operations.destination import Destination
 from emrot.operations.export.ctf_file import layout_to_write, note_image_order, with_ctf_file
 from emrot.operations.export.per_tomogram import write_per_tomogram
+from emrot.operations.export.plan import ExportPlan
 from emrot.operations.export.planning import plan_export
 from emrot.operations.export.writer import ExportWriter
 from emrot.operations.report import Report, make_report
@@ -23,6 +24,29 @@ def export(
     table: ParticleTable, target: Preset, destination: Destination, wanted: ConvertOptions
 ) -> Report:
     """Write the table in the target's own layout."""
+    writer = ExportWriter(plan := planned(table, target, destination, wanted), destination)
+    files: list[str] = []
+    if is_per_tomogram(destination.path):
+        files = write_per_tomogram(writer, destination, wanted.out_ctf)
+    else:
+        with with_ctf_file(destination, wanted.out_ctf) as both:
+            writer.write(both)
+    return make_report(
+        "export",
+        [table],
+        destination.path,
+        target.name,
+        left_behind=plan.left_behind,
+        zeros=writer.losses.zeros,
+        filled=plan.filled,
+        details=[*files, *plan.details],
+    )
+
+
+def planned(
+    table: ParticleTable, target: Preset, destination: Destination, wanted: ConvertOptions
+) -> ExportPlan:
+    """Return the plan of an export, with or without the columns of a CTF file."""
     name = destination.format.name
     layout = layout_to_write(table, target.tables[name], with_ctf=wanted.out_ctf is not None)
     plan = plan_export(
@@ -30,13 +54,4 @@ def export(
     )
     if layout.ctf_file:
         note_image_order(table, plan.needed_labels, target.title)
-    if is_per_tomogram(destination.path):
-        files = write_per_tomogram(plan, destination, wanted.out_ctf)
-        plan = replace(plan, details=[*files, *plan.details])
-    else:
-        with with_ctf_file(destination, wanted.out_ctf) as both:
-            ExportWriter(plan, both).write()
-    lost, filled = plan.left_behind, plan.filled
-    return make_report(
-        "export", [table], target.name, left_behind=lost, filled=filled, details=plan.details
-    )
+    return plan

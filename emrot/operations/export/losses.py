@@ -1,7 +1,6 @@
-"""Say which of the values that an export drops would change a reconstruction."""
+"""Watch the columns that an export leaves behind: which hold anything, and which matter."""
 
 import re
-from collections.abc import Collection, Iterator
 from fnmatch import fnmatchcase
 
 import numpy as np
@@ -11,7 +10,51 @@ from emrot.operations.export.plan import ExportPlan
 from emrot.streaming import Rows, columns
 
 
-def watched_labels(plan: ExportPlan) -> dict[str, str]:
+class Losses:
+    """A column is read only until a chunk shows a value in it, so most cost nothing."""
+
+    def __init__(self, plan: ExportPlan) -> None:
+        self._plan, self._matters = plan, _labels_that_matter(plan)
+        self._neutral = set(self._matters)
+        self.zeros = set(plan.lost_labels)  # those that have held nothing else so far
+
+    def look_at(self, rows: Rows) -> None:
+        """Take in a chunk. This may be called from several threads."""
+        self.zeros.difference_update([x for x in [*self.zeros] if self._numbers(rows, x).any()])
+        self._neutral.difference_update([x for x in [*self._neutral] if self._is_used(rows, x)])
+
+    def give_notice(self) -> None:
+        """Once all rows are seen, name the lost values that would change a reconstruction."""
+        names: dict[str, dict[str, None]] = {}
+        for label, what in self._matters.items():
+            if label not in self._neutral:
+                names.setdefault(what, {})[re.sub(r"\[[\d,]+\]$", "", label)] = None
+        if names:
+            kinds = "; ".join(f"{what} ({listing(labels)})" for what, labels in names.items())
+            self._plan.table.notices.add(
+                "These values change the reconstruction, and do not reach "
+                f"{self._plan.target.title} in this format: {kinds}. Refine them again there "
+                "before you trust the map."
+            )
+
+    def _numbers(self, rows: Rows, label: str) -> columns.Floats:
+        table = self._plan.table
+        if label not in table.block.labels and table.optics:  # every group, with no row's lookup
+            return table.optics.all_numbers(label)
+        return rows.numbers(label)
+
+    def _is_used(self, rows: Rows, label: str) -> bool:
+        """Tell whether a value is not the neutral one, which is 0 by default."""
+        table = self._plan.table
+        in_optics = label not in table.block.labels
+        numbers = table.numbers(rows, label, in_optics)
+        in_use = np.abs(numbers - float(table.layout.defaults.get(label, 0))) > 1e-9
+        if np.isnan(numbers).any():  # a list, such as [0,0.3,0]
+            in_use |= columns.matches(columns.as_text(table.cells(rows, label, in_optics)), "[1-9]")
+        return bool(in_use.any())
+
+
+def _labels_that_matter(plan: ExportPlan) -> dict[str, str]:
     """Return the lost columns that matter, each with what it is. A target with no CTF has none."""
     if "defocus_u" not in plan.layout.fields:
         return {}
@@ -21,27 +64,3 @@ def watched_labels(plan: ExportPlan) -> dict[str, str]:
         for label in plan.lost_labels
         if any(fnmatchcase(label.lower(), pattern.lower()) for pattern in patterns)
     }
-
-
-def labels_in_use(plan: ExportPlan, rows: Rows, labels: Collection[str]) -> Iterator[str]:
-    """Yield the labels whose values are not all the neutral one, which is 0 by default."""
-    table = plan.table
-    for label in labels:
-        in_optics = label not in table.block.labels
-        numbers = table.numbers(rows, label, in_optics)
-        in_use = np.abs(numbers - float(table.layout.defaults.get(label, 0))) > 1e-9
-        if np.isnan(numbers).any():  # a list, such as [0,0.3,0]
-            in_use |= columns.matches(columns.as_text(table.cells(rows, label, in_optics)), "[1-9]")
-        if in_use.any():
-            yield label
-
-
-def loss_notice(plan: ExportPlan, lost: dict[str, str]) -> str:
-    names: dict[str, dict[str, None]] = {}
-    for label, what in lost.items():
-        names.setdefault(what, {})[re.sub(r"\[[\d,]+\]$", "", label)] = None
-    kinds = "; ".join(f"{what} ({listing(labels)})" for what, labels in names.items())
-    return (
-        f"These values change the reconstruction, and do not reach {plan.target.title} in this "
-        f"format: {kinds}. Refine them again there before you trust the map."
-    )

@@ -1,11 +1,9 @@
 """The optics block of an export: a row for each combination of microscope and image settings."""
 
 from collections.abc import Collection, Sequence
-from typing import BinaryIO
 
 import numpy as np
 
-from emrot.formats.star.writer import write_loop
 from emrot.operations.export.plan import Constant, Copy, ExportPlan, OpticsValues, Origin, Rules
 from emrot.particles import ParticleTable, Units
 from emrot.presets import TableLayout
@@ -49,7 +47,7 @@ def number_groups(
     return {group: number for number, group in enumerate(found, 1)}
 
 
-def write_optics(stream: BinaryIO, plan: ExportPlan, optics: OpticsBlock) -> None:
+def optics_table(plan: ExportPlan, optics: OpticsBlock) -> TableToWrite:
     numbers, notices = list(plan.optics_groups.values()), plan.table.notices
     values = np.reshape(list(plan.optics_groups), (-1, len(plan.optics_fields))).T
     known = dict(zip(plan.optics_fields, values, strict=True))
@@ -73,9 +71,8 @@ def write_optics(stream: BinaryIO, plan: ExportPlan, optics: OpticsBlock) -> Non
                 cells[label] = copied
     quirk = plan.layout.binned_positions if plan.table.has_volumes else None
     preamble = "\n".join([*([quirk.comment] if quirk else []), plan.layout.preamble])
-    write_loop(
-        stream,
-        TableToWrite([*cells], lambda encode: [encode(cells)], notices, optics.block, "", preamble),
+    return TableToWrite(
+        [*cells], lambda encode: [encode(cells)], notices, optics.block, "", preamble
     )
 
 

@@ -20,14 +20,15 @@ from emrot.streaming.output import TOMOGRAM, all_or_none, check_output, is_per_t
 
 
 def write_per_tomogram(
-    plan: ExportPlan, destination: Destination, out_ctf: PathLike | None
+    writer: ExportWriter, destination: Destination, out_ctf: PathLike | None
 ) -> list[str]:
     """Write all the files or none, and return the summary's lines about them."""
+    plan = writer.plan
     if out_ctf is not None and not is_per_tomogram(out_ctf):
         raise UsageError(f"Each file of poses has its own CTF: put {TOMOGRAM} in --out-ctf too.")
     if plan.tomogram_map:
         check_output(plan.tomogram_map, destination.overwrite)
-    writer, optics = ExportWriter(plan, destination), _OpticsInUse(plan)
+    optics = _OpticsInUse(plan)
     is_in_file_name = TOMOGRAM in Path(destination.path).name
     restarting, written = _counted_in_each_file(plan), []
     with grouped(map(optics.note, writer.chunks_with_tomograms())) as groups:
