@@ -84,7 +84,7 @@ def _floats(source: Source, start: int, count: int) -> Floats:
 def read_model(source: Source) -> Model:
     """Read the points in the order of objects and contours, and undo a flip or a sub-volume."""
     if not source.head.startswith(_MAGIC) or source.size < _HEADER.size:
-        raise DataError(f"{source.name} is no IMOD model, or is cut short within its header.")
+        raise DataError(f"{source.name} is not an IMOD model, or is cut short within its header.")
     header = _HEADER.unpack_from(source.head)
     object_count, flags, size, unit = header[5], header[6], header[22], header[23]
     model, image = _read_chunks(source, object_count)
@@ -148,7 +148,7 @@ def _place_in_image(model: Model, image: Floats, has_origin: bool, source: Sourc
     if not np.allclose(scale, scale[0], rtol=1e-3):
         raise DataError(
             f"{source.name}: the MINX chunk has voxels of {'×'.join(f'{x:g}' for x in scale)} Å, "
-            "which are no cubes. Save the model again on a tomogram with equal binning."
+            "which are not cubes. Save the model again on a tomogram with equal binning."
         )
     if scale[0] != 1:  # which is what an image without a pixel size gives
         model.pixel_size = float(f"{scale[0]:.7g}")

@@ -72,7 +72,7 @@ def _write_lines(stream: BinaryIO, points: Iterable[Point], name: str) -> None:
             typed["type"] = "orientedPoint"
         stream.write(json.dumps(typed).encode() + b"\n")
     if point is None:  # such a file is known only by its rows
-        raise DataError(f"{name} has no sound rows, so there is nothing to write.")
+        raise DataError(f"{name} has no readable rows, so there is nothing to write.")
 
 
 PORTAL = Format("portal", "CryoET Data Portal", (".ndjson",), _recognise, _open, _write)

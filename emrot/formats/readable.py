@@ -46,7 +46,7 @@ def _numbers_only(kind: Format, table: TableToWrite) -> TableToWrite:
         odd = ~columns.matches(text, _DYNAMO_NUMBER if kind is TBL else f"^{_REAL}$")
         for row in np.flatnonzero(odd & np.isnan(numbers) & ~columns.matches(text, _MISSING))[:1]:
             raise DataError(
-                f"{table.path}, column {label}: {text[row].as_py()[:40]!r} is no number, and a "
+                f"{table.path}, column {label}: {text[row].as_py()[:40]!r} is not a number, and a "
                 f"{kind.title} holds only numbers. Change the cell, or write .star or .csv."
             )
         return columns.with_cells(text, np.flatnonzero(odd), columns.as_text(numbers[odd]))

@@ -20,7 +20,7 @@ def read_row_numbers(path: PathLike, table: str, total: int) -> Ints:
         seen: dict[int, None] = {}
         for number in numbers:
             if not 0 <= number < total:
-                shown = f"row {number:,}" if abs(number) < 10**18 else "a row past all counting"
+                shown = f"row {number:,}" if abs(number) < 10**18 else "too large a row number"
                 raise DataError(
                     f"{source.name} names {shown}, but {table} has {counted(total, 'row')}, "
                     "which --rows counts from 0."
@@ -35,7 +35,7 @@ def _pickled(source: Source, total: int) -> Iterator[int]:
     found = read_pickle(source, total)
     items = found.tolist() if isinstance(found, np.ndarray) and found.ndim == 1 else found
     if not isinstance(items, list | tuple) or any(type(item) is not int for item in items):
-        raise DataError(f"{source.name} is no selection, which is one list of whole numbers.")
+        raise DataError(f"{source.name} is not a selection, which is one list of whole numbers.")
     return iter(items)
 
 
@@ -49,7 +49,7 @@ def _typed(source: Source) -> Iterator[int]:
             numbers = [parse_number(word) for word in words]
             odd = [word for word, x in zip(words, numbers, strict=True) if not x.is_integer()]
             if odd or (several and lines > 1):  # columns, or 1,000, would pass for more rows
-                cause = f"{odd[0][:40]!r} is no row number" if odd else "this is not one list"
+                cause = f"{odd[0][:40]!r} is not a row number" if odd else "this is not one list"
                 raise DataError(
                     f"{source.name}, line {source.line_number(offset) + n}: {cause}. Give whole "
                     "numbers from 0, one on each line or all on one, and no header."

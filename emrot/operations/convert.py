@@ -128,6 +128,11 @@ def convert_file(
     ------
     UsageError, DataError
         With the file, line, column and cause, where there are such.
+
+    Examples
+    --------
+    >>> emrot.convert_file("particles.star", "particles.par").action
+    'export'
     """
     if not is_per_tomogram(output):
         check_output(output, overwrite)

@@ -107,7 +107,7 @@ def _with_poses(tables: list[ParticleTable]) -> list[ParticleTable]:
     if poses := [table for table in tables if not table.not_poses]:
         return poses
     raise DataError(
-        f"{tables[0].name}: the angles in data_{tables[0].block.name} are no poses, but "
+        f"{tables[0].name}: the angles in data_{tables[0].block.name} are not poses, but "
         f"{tables[0].not_poses}. Choose the block of the particles with --block."
     )
 
@@ -128,7 +128,7 @@ def _keep_in_step(poses: ParticleTable, growth: int) -> dict[Table, Edit]:
             f"data_{others[0].name}. Mend the rows instead."
         )
     poses.notices.add(
-        f"The angles in {listing(f'data_{block.name}' for block in others)} are no poses, but "
+        f"The angles in {listing(f'data_{block.name}' for block in others)} are not poses, but "
         f"{blocks[others[0]]}. They stay as they are, and fit only if the bodies' masks and axes "
         "are changed along with the map."
     )

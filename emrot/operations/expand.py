@@ -46,7 +46,7 @@ def expand_table(
     Parameters
     ----------
     table
-        A DataFrame or a dict of blocks; the same kind comes back.
+        A DataFrame or a dict of blocks, of pandas or polars; the same kind comes back.
     sym
         A point group by the name that the table's program gives it, such as "D7", or by
         another's, such as "cistem:I". Each row is followed by its mates R·G, with the same shift.
@@ -57,6 +57,11 @@ def expand_table(
         next, and the number of units. The mates come in RELION's order, and priors stay.
     source, columns, angpix
         As for `convert_file`.
+
+    Examples
+    --------
+    >>> len(emrot.expand_table(emrot.read("particles.star"), "D2")["particles"])
+    32
     """
     symmetry = Symmetry(sym, reduce, twist, rise, asu)
     options = InputOptions(source, columns, angpix=angpix)

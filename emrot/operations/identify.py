@@ -2,12 +2,13 @@
 
 from collections.abc import Iterator
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from itertools import permutations, product
 
 import numpy as np
 
 from emrot.errors import DataError, UsageError, notify
+from emrot.notebook import facts_html
 from emrot.particles import ColumnNames, InputOptions, ParticleTable, Units
 from emrot.particles.labels import split_names
 from emrot.particles.opening import TableLike, open_input, open_table
@@ -45,8 +46,16 @@ class Candidate:
     convention: str
     columns: tuple[str, ...]
     median_degrees: float
-    spellings: tuple[tuple[str, tuple[str, ...]], ...]
+    spellings: tuple[tuple[str, tuple[str, ...]], ...] = field(repr=False)
     presets: tuple[str, ...]
+
+    def _repr_html_(self) -> str:
+        facts = {
+            "Columns": ", ".join(self.columns),
+            "Median misfit": f"{self.median_degrees:.3f}°",
+            "Presets": ", ".join(self.presets),
+        }
+        return facts_html(self.convention, facts)
 
 
 def identify_convention(
@@ -65,6 +74,12 @@ def identify_convention(
     rotation vectors and Lattman angles; quaternions and axes on 4; matrices on 9. The list has
     those within a median of 15°, and is empty if nothing fits. A notice says where the data cannot
     tell the first ones apart.
+
+    Examples
+    --------
+    >>> best = emrot.identify_convention("mystery.csv", "particles.star", "a1,a2,a3")[0]
+    >>> ("euler:xyz:fixed", ("a1", "a2", "a3")) in best.spellings
+    True
     """
     options = InputOptions(reference_source, reference_columns)
     return identify(table, reference, columns, options, by_order)[0]

@@ -51,7 +51,7 @@ def transform_table(
     Parameters
     ----------
     table
-        A DataFrame or a dict of blocks; the same kind comes back.
+        A DataFrame or a dict of blocks, of pandas or polars; the same kind comes back.
     rotation, convention
         G, as values and their convention.
     translate, recenter
@@ -67,6 +67,10 @@ def transform_table(
         Two settings of one point group, such as "I1" and "I2", between which G turns.
     source, columns, angpix
         As for `convert_file`.
+
+    Examples
+    --------
+    >>> mirrored = emrot.transform_table(emrot.read("particles.star"), mirror="x")
     """
     change = MapChange(
         rotation,

@@ -48,7 +48,10 @@ class OpticsLookup:
         for rows in chunks:
             rows.check()
         if not sum(map(len, chunks)):
-            raise DataError(f"{self._particles.name}: the optics block has no rows.")
+            raise DataError(
+                f"{self._particles.name}: the optics block has no rows. Copy the block from the "
+                "file that this one was made from."
+            )
         return {
             x: columns.concatenate([rows.column(x) for rows in chunks]) for x in self.block.labels
         }
@@ -58,13 +61,17 @@ class OpticsLookup:
         key, name, particle_labels = self._key, self._particles.name, self._particles.labels
         if key not in particle_labels or key not in self.labels:
             if len(next(iter(self._columns.values()))) > 1:
-                raise DataError(f"{name}: {key} must be in the optics and the particles.")
+                raise DataError(
+                    f"{name} has several optics groups, but does not say which particle is in "
+                    f"which. Both the optics and the particles need the column {key}."
+                )
             return np.zeros(len(rows), np.int64)
         groups = columns.as_numbers(self._columns[self.labels.find(key)])
         if len(np.unique(groups)) < len(groups):
-            raise DataError(f"{name}: an optics group is listed twice.")
+            raise DataError(f"{name}: an optics group is listed twice. Give each its own number.")
         wanted, order = rows.numbers(particle_labels.find(key)), np.argsort(groups)
         found = order[np.minimum(np.searchsorted(groups[order], wanted), len(groups) - 1)]
         for row in np.flatnonzero(groups[found] != wanted)[:1]:
-            raise rows.error(row, f"group {wanted[row]:g} is not in the optics block", key)
+            cause = f"group {wanted[row]:g} is not in the optics block; add it there"
+            raise rows.error(row, cause, key)
         return found

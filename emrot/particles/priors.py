@@ -106,7 +106,5 @@ def _prior(table: ParticleTable, rows: Rows, label: str) -> Floats:
         return np.full(len(rows), np.nan)
     values = rows.numbers(label)
     unset = np.abs(values) == table.layout.prior_unset
-    table.notices.add(
-        f"{label} is the placeholder for unset in {{rows}}, and stays so.", int(unset.sum())
-    )
+    table.notices.add(f"{label} is marked as unset in {{rows}}, and stays so.", int(unset.sum()))
     return np.where(unset | ~(np.abs(values) < 1e9), np.nan, values)

@@ -26,7 +26,10 @@ def later_samples(table: ParticleTable) -> list[ParticleTable]:
         for name in {*components("position")} & {*columns}:
             label = label_in(sample, columns[name].label)
             if not label:
-                raise DataError(f"{table.name}: time sample {sample} has angles, but no {name}.")
+                raise DataError(
+                    f"{table.name}: time sample {sample} has angles, but no {name}. Add that "
+                    "column, or remove the sample's angles."
+                )
             columns[name] = replace(columns[name], label=label)
         assert table.program
         angles = table.angle_columns(

@@ -78,8 +78,8 @@ class ParticleTable(RecognisedTable):
         """Refuse a table whose lone angle would mean something else once the others are added."""
         if lone := {*map(self.labels.find, self.layout.angles)} & {*self.extra_turns}:
             raise DataError(
-                f"{self.name} holds 2D alignments, in which {lone.pop()} is not what it is in a "
-                "pose. Export the table to another program first, as with --to relion."
+                f"{self.name} holds 2D alignments, whose {lone.pop()} would change its meaning if "
+                "the other angles were added. Export the table first, as with --to relion."
             )
 
     def point_group(self, name: str) -> PointGroup:

@@ -160,11 +160,11 @@ def _read_list(source: Source) -> Iterator[Tomogram]:
             for row, (name, *files) in enumerate(zip(*texts, strict=True)):
                 for bad in (x for x, numbers in values.items() if not _is_sound(x, numbers[row])):
                     cell = rows.text(found[bad][0])[row].as_py()[:40]
-                    raise rows.error(row, f"{cell!r} is no positive number", found[bad][0])
+                    raise rows.error(row, f"{cell!r} is not a positive number", found[bad][0])
                 yield Tomogram(name, tuple(files), None, {x: v[row] for x, v in values.items()})
         return
     raise DataError(
-        f"{source.name} is no list of tomograms: its first block needs {columns['name'][0]}, "
+        f"{source.name} is not a list of tomograms: its first block needs {columns['name'][0]}, "
         "with their sizes or pixel sizes."
     )
 

@@ -69,7 +69,7 @@ class Units:
         values = values - self._centre(rows, name, rule) if rule.from_centre_of else values
         values = self._rescaled(rows, values, self._hub_unit(name, rule), rule.unit, writing=True)
         for row in np.flatnonzero(np.abs(values) > 1)[:1] if rule.unit == BOX_UNIT else ():
-            raise rows.error(row, "the shift would be larger than the whole box")
+            raise rows.error(row, "the shift is larger than the box; check its pixel size")
         if rule.unit == "radian":
             values = np.radians(values)
         if rule.fraction_of:

@@ -36,7 +36,10 @@ class PoseWriter:
         table.check_editable()
         preset = table.angles.preset if table.angles else table.program
         if preset is None:
-            raise DataError(f"{table.name} has no angle columns, and is no program's own table.")
+            raise DataError(
+                f"{table.name} has no angle columns, and is no program's own table, so there is no "
+                "place for the poses. Export it first, as with --to relion."
+            )
         self.adds_angles = len(table.angle_labels) < len(preset.names)
         own = [table.labels.find(label) or label for label in table.layout.angles]
         self.angles = table.angle_columns(preset, own if self.adds_angles else table.angle_labels)
@@ -116,7 +119,10 @@ def _shift_columns(
         elif (may_add or displaced) and (options := table.layout.fields.get(name)):
             rules[name] = next((r for r in options if r.unit == sources.unit("shift")), options[0])
     if may_add and not rules:
-        raise DataError(f"{table.name} has no columns for shifts, which would have to change.")
+        raise DataError(
+            f"{table.name} has no columns for shifts, which would have to change. Export it first "
+            "to a program that has shifts, as with --to relion."
+        )
     return rules
 
 

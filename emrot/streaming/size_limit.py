@@ -25,6 +25,11 @@ def size_limit(size: int) -> Iterator[None]:
         _limit.reset(token)
 
 
+def is_limited() -> bool:
+    """Tell whether a limit is set, as it is for a file that was uploaded to the demo."""
+    return _limit.get() is not None
+
+
 def limited(stream: BinaryIO, name: str) -> BinaryIO:
     """Return a stream for writing that keeps to the limit, if one is set."""
     size = _limit.get()

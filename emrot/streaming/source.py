@@ -234,7 +234,7 @@ def _checked(name: str, blocks: Iterable[bytes]) -> Iterator[bytes]:
                 length = len(block) - 1 - max(block.rfind(b"\n"), block.rfind(b"\r"))
         repeats = repeats + 1 if block == block[:1] * _BLOCK else 0
         if repeats * _BLOCK > LONGEST_LINE:
-            raise DataError(f"{name}: one byte repeats for megabytes, so this is no table.")
+            raise DataError(f"{name}: one byte repeats for megabytes, so this is not a table.")
         yield block
 
 

@@ -250,7 +250,7 @@ def text_document(kind: Format, table: TextTable) -> Document:
         table.rewrite(lambda data: stream.write(source.restore(data)), replace(edit, work=work))
         # Such a file is known only by its rows.
         if not table.has_labels and any(n for n, _ in counts) and not any(n for _, n in counts):
-            raise DataError(f"{source.name} has no sound rows, so there is nothing to write.")
+            raise DataError(f"{source.name} has no readable rows, so there is nothing to write.")
         stream.write(source.restore(source.read(table.stop, source.size - table.stop)))
 
     return Document(source.name, kind, [table], source.notices, rewrite)

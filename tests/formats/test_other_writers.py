@@ -144,7 +144,9 @@ def test_a_title_with_no_rows_is_an_empty_table(cli, name):
 )
 def test_dropping_every_row_leaves_no_file_that_cannot_be_read(cli, end, row):
     Path(f"a{end}").write_text(row + "\n")
-    assert "no sound rows" in cli("convert", f"a{end}", f"b{end}", "--drop-bad-rows", status=1).err
+    assert (
+        "no readable rows" in cli("convert", f"a{end}", f"b{end}", "--drop-bad-rows", status=1).err
+    )
     assert not Path(f"b{end}").exists()
 
 

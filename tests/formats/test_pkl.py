@@ -151,7 +151,7 @@ def test_rows(cli, ctf, rows):
         ("0 3 4 17 -1", "names row -1"),
         ("0 3 3 17 23", "row 3 twice"),
         ("0 3 4 17", "names 4 rows, but p.pkl has 5"),
-        ("0 3 4.5 17 23", "'4.5' is no row number"),
+        ("0 3 4.5 17 23", "'4.5' is not a row number"),
         ("0,3\n4,17\n23", "not one list"),
         ("1 4 5 18 22", "has the defocus"),
     ],
@@ -180,7 +180,7 @@ def test_wrong_rows(cli, rows, message):
         ("source.star out.pkl --out-ctf ctf.pkl", "exists already"),
         ("source.star out.pkl --out-ctf absent/out.pkl", "cannot write"),
         ("source.star absent/out.pkl --out-ctf out.pkl", "cannot write"),
-        ("source.star out.pkl --out-ctf out.ctf.pkl --angpix 0.01", "larger than the whole box"),
+        ("source.star out.pkl --out-ctf out.ctf.pkl --angpix 0.01", "larger than the box"),
         ("eman2_projection.lst out.pkl --out-ctf out.ctf.pkl", "which --out-ctf needs"),
     ],
 )

@@ -53,7 +53,12 @@ def test_the_blocks_are_those_of_the_file(path, target, name, options):
     expected = read(name)
 
     rounding = 0.051 if name == "a.par" else 1e-4  # a .par has a tenth of an Å of defocus
-    same = {"check_dtype": False, "check_like": name == "a.lst", "rtol": 1e-6, "atol": rounding}
+    same = {
+        "check_dtype": False,
+        "check_like": name in ("a.lst", "a.pkl"),
+        "rtol": 1e-6,
+        "atol": rounding,
+    }
     for table in (path, emrot.read(path)):
         blocks = emrot.export_table(table, target=target, **options)
         assert list(blocks) == list(expected)

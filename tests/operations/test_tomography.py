@@ -151,7 +151,7 @@ def test_refusals(convert, command, words):
 def test_clean_transfers_to_dynamo(convert, command, voxel, particles):
     result = convert(command)
     read_dynamo("o.tbl", voxel).assert_is(known(*particles))
-    assert [notice for notice in notices(result) if "clearly nearest" not in notice] == []
+    assert notices(result) == []
 
 
 @pytest.mark.parametrize(
@@ -395,7 +395,7 @@ def test_every_time_sample_takes_the_new_pose(convert):
         ),
         ("tomograms.star", "4000 1200", "4000", "line 16"),
         ("tomograms.star", "TS_02", "TS_01", "TS_01 is listed twice"),
-        ("tomograms.star", "rlnTomoName", "rlnName", "is no list of tomograms"),
+        ("tomograms.star", "rlnTomoName", "rlnName", "is not a list of tomograms"),
         ("tomograms.star", "_rlnTomoSizeZ", "_rlnOther", "but no rlnTomoSizeZ"),
         ("tomograms.star", "TS_0", "Position_", "no tomogram in common"),
         ("bin4.doc", "2 tomo", "two tomo", "line 2"),

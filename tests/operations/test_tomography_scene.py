@@ -74,6 +74,6 @@ def test_into_after_sorting_cropping_again_and_binning(cli, source, template):
 
     seen = layout.read(out, voxel)
     seen.assert_is(refined)
-    assert [notice for notice in notices(result) if "clearly nearest" not in notice] == []
+    assert notices(result) == []
     if template not in ("warp", "warptools"):  # these have no shifts, so their positions move
         assert (seen.box == layout.read(old, voxel).box).all()

@@ -139,7 +139,7 @@ def test_text_never_shifts_the_columns_of_numbers(name, target, label):
     emrot.write(support.relion_tables(2), name, target=target)
     table = emrot.read(name)["particles"]
     for text in ("1 2", "=1+1,2", "good"):
-        with pytest.raises(emrot.DataError, match=f"column {label}: .* is no number"):
+        with pytest.raises(emrot.DataError, match=f"column {label}: .* is not a number"):
             emrot.write(table.assign(**{label: text}), name, target=target, overwrite=True)
     emrot.write(table.assign(**{label: ["", " −2 "]}), name, target=target, overwrite=True)
     expected = table.assign(**{label: [np.nan, -2]})

@@ -1,6 +1,5 @@
 """Read a ``.csg`` group: YAML that names, for each prefix of fields, the file that holds it."""
 
-import io
 import os
 import re
 from contextlib import ExitStack
@@ -12,7 +11,7 @@ from emrot.formats.cs.dataset import Dataset, is_dataset
 from emrot.formats.cs.fields import prefix_of
 from emrot.formats.cs.joined import Member, is_alignment, note_unused_alignments
 from emrot.streaming import PathLike, Source
-from emrot.streaming.size_limit import limited
+from emrot.streaming.size_limit import is_limited
 from emrot.streaming.source import HEAD, open_source, suffix_of
 
 SUFFIX = ".csg"
@@ -65,8 +64,7 @@ def group_members(source: Source, files: ExitStack) -> list[Member]:
 
 
 def _check_may_name_files(source: Source) -> None:
-    # Only the demo limits sizes, and what is uploaded there must never be taken as a path.
-    if limited(probe := io.BytesIO(), source.name) is not probe:
+    if is_limited():  # what is uploaded to the demo must never be taken as a path
         raise DataError(
             f"{source.name} is a cryoSPARC group, which only names other files. Upload a .cs "
             "file, or give the group to 'emrot convert'."
@@ -83,7 +81,7 @@ def _results(source: Source) -> dict[str, dict[str, Any]]:
     import yaml
 
     if source.size > HEAD:
-        raise DataError(f"{source.name} is over {HEAD >> 10} KB, so it is no cryoSPARC group.")
+        raise DataError(f"{source.name} is over {HEAD >> 10} KB, so it is not a cryoSPARC group.")
     try:
         group = yaml.safe_load(source.head)
     except (yaml.YAMLError, *_BAD_VALUE) as error:
@@ -92,7 +90,7 @@ def _results(source: Source) -> dict[str, dict[str, Any]]:
         raise DataError(f"{source.name}{line}: this is not the YAML of a .csg file.") from None
     results = group.get("results") if isinstance(group, dict) else None
     if not isinstance(results, dict) or not results or not all(isinstance(x, str) for x in results):
-        raise DataError(f"{source.name} lists no results, so it is no cryoSPARC group.")
+        raise DataError(f"{source.name} lists no results, so it is not a cryoSPARC group.")
     for prefix, result in results.items():
         if not isinstance(result, dict) or not isinstance(result.get("metafile"), str):
             raise DataError(f"{source.name}: the result {prefix!r} names no metafile.")

@@ -96,7 +96,9 @@ class _UidIndex:
         self._order = np.argsort(uids)
         self._uids = uids[self._order]
         if (self._uids[1:] == self._uids[:-1]).any():
-            raise DataError(f"{other.source.name}: a uid repeats, so the files cannot be joined.")
+            raise DataError(
+                f"{other.source.name}: a uid repeats, so it cannot be a passthrough file."
+            )
 
     def rows_for(self, uids: NDArray[Any]) -> Records:
         """Return the further file's records for `uids`, in that order."""

@@ -108,7 +108,7 @@ def _are_totals(table: TextTable, rows: list[Record], sample: list[Record]) -> b
         return True
     table.source.notices.add(
         f"{table.source.name}, line {table.source.line_number(rows[0].start)}: the row is the sum "
-        "or the mean of those above it, but is read as a particle. Delete it if it is none."
+        "or the mean of those above it, but is read as a particle. Delete it if it is not one."
     )
     return False
 

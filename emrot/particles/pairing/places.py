@@ -21,7 +21,6 @@ class Places(NamedTuple):
     by: str
     a: Ints
     b: Ints
-    caveat: str
 
 
 def shared_places(a: Listing, b: Listing) -> Places | None:
@@ -40,12 +39,17 @@ def shared_places(a: Listing, b: Listing) -> Places | None:
         sides = np.column_stack([groups[0], own]), np.column_stack([groups[1], scale * theirs])
         if found := _match(*sides, grouped=shared is not None):
             kind = "tomogram" if a.table.has_volumes else "micrograph"
-            return Places(f"{kind} and position" if shared else "position", *found)
+            keys_a, keys_b, is_exact = found
+            by = "position" if is_exact else "nearest position"
+            return Places(f"{kind} and {by}" if shared else by, keys_a, keys_b)
     return None
 
 
-def _match(a: Floats, b: Floats, grouped: bool) -> tuple[Ints, Ints, str] | None:
-    """Match rows of (micrograph, x, y and perhaps z). Symmetry mates share one place."""
+def _match(a: Floats, b: Floats, grouped: bool) -> tuple[Ints, Ints, bool] | None:
+    """Match rows of (micrograph, x, y and perhaps z), and tell whether none has moved.
+
+    Symmetry mates share one place.
+    """
     (own, place_a), (theirs, place_b) = _distinct(a), _distinct(b)
     reach = _REACH if grouped or len(own) + len(theirs) < 10_000 else 2 * _MARGIN * SAME_PLACE
     forth, back = _nearest(own, theirs, reach), _nearest(theirs, own, reach)
@@ -60,9 +64,8 @@ def _match(a: Floats, b: Floats, grouped: bool) -> tuple[Ints, Ints, str] | None
         matched = unmoved
         if matched.sum() < (0.5 if grouped else 0.9) * fewer:
             return None
-    caveat = "Some particles were moved, so each was paired with the one that is clearly nearest."
     keys = np.where(matched, partner, -1 - np.arange(len(own)))
-    return keys[place_a], place_b, caveat if (matched & ~unmoved).any() else ""
+    return keys[place_a], place_b, not (matched & ~unmoved).any()
 
 
 def _distinct(rows: Floats) -> tuple[Floats, Ints]:

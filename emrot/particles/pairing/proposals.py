@@ -35,7 +35,7 @@ class Proposal:
     a: Keys
     b: Keys
     trust: Trust
-    caveat: str = ""  # a notice to give if this proposal stands
+    caveat: str = ""  # a notice to give if an order stands unproved
 
 
 def names(a: Listing, b: Listing) -> Iterator[Proposal]:
@@ -75,7 +75,7 @@ def hints(a: Listing, b: Listing) -> Iterator[Proposal]:
             else _by_numbers(by, a.index, b.index)
         )
     if places := shared_places(a, b):
-        yield Proposal(places.by, places.a, places.b, Trust.HINT, places.caveat)
+        yield Proposal(places.by, places.a, places.b, Trust.HINT)
 
 
 def orders(a: Listing, b: Listing) -> Iterator[Proposal]:

@@ -84,22 +84,23 @@ def _best(a: Listing, b: Listing) -> Pairing:
 
 def _in_turn(a: Listing, b: Listing) -> Iterator[tuple[Proposal, bool]]:
     """Yield each proposal, and whether its key repeats. Those wait for all that are unique."""
-    repeated: list[Proposal] = []
+    waiting: list[tuple[Proposal, bool]] = []
     for source in (names, hints):
         for proposal in source(a, b):
             is_repeated = has_repeats(proposal.a) or has_repeats(proposal.b)
             # Row numbers are unique, but say less than any name.
-            if is_repeated or (repeated and proposal.trust is Trust.ORDER):
-                repeated.append(proposal)
+            if is_repeated or (waiting and proposal.trust is Trust.ORDER):
+                waiting.append((proposal, is_repeated))
             else:
                 yield proposal, False
-    for proposal in (*repeated, *orders(a, b)):
+    yield from waiting
+    for proposal in orders(a, b):
         yield proposal, has_repeats(proposal.a) or has_repeats(proposal.b)
 
 
 def _tried(a: Listing, b: Listing, proposal: Proposal, is_repeated: bool) -> Pairing | str:
     """Return a proposal's pairs with the evidence on them, or else what speaks against them."""
-    by, notices = proposal.by, [proposal.caveat] if proposal.trust is not Trust.ORDER else []
+    by, notices = proposal.by, list[str]()
     if is_repeated:
         pairs, how, doubtful = join_mates(a, b, proposal.a, proposal.b)
         if len(doubtful) > 0.1 * (len(pairs.a) + len(doubtful)):
@@ -117,7 +118,7 @@ def _tried(a: Listing, b: Listing, proposal: Proposal, is_repeated: bool) -> Pai
     else:
         pairs = join(proposal.a, proposal.b)
     findings = weigh(a, b, pairs, proposal.trust is Trust.NAME) if len(pairs.a) else []
-    pairing = Pairing(pairs, by, findings, tuple(filter(None, notices)))
+    pairing = Pairing(pairs, by, findings, tuple(notices))
     if objection := pairing.objection:
         return f"Paired by {proposal.by}, {objection.example}."
     return pairing
@@ -144,7 +145,7 @@ def _may_stand(
 
 def _with_caution(proposal: Proposal, pairing: Pairing, a: Listing, b: Listing) -> Pairing:
     """Add the notice that an unproved pairing deserves."""
-    notice = proposal.caveat if proposal.trust is Trust.ORDER else ""
+    notice = proposal.caveat
     if proposal.trust is Trust.HINT and not _pairs_all(pairing, a, b):
         notice = (
             f"{a.table.name} and {b.table.name} are paired by {proposal.by}, and nothing else in "
