@@ -69,7 +69,7 @@ class Units:
         values = values - self._centre(rows, name, rule) if rule.from_centre_of else values
         values = self._rescaled(rows, values, self._hub_unit(name, rule), rule.unit, writing=True)
         for row in np.flatnonzero(np.abs(values) > 1)[:1] if rule.unit == BOX_UNIT else ():
-            raise rows.error(row, "the shift would be larger than the whole box")
+            raise rows.error(row, "the shift is larger than the box; check its pixel size")
         if rule.unit == "radian":
             values = np.radians(values)
         if rule.fraction_of:
@@ -201,7 +201,7 @@ class Units:
         if rule.flips:
             self.table.options.used.add("flip_y")
             edge = "far edge (the default; see --no-flip-y)" if flip_y else "near edge"
-            self.table.notices.add(f"{rule.label} is measured from the micrograph's {edge}.")
+            self.table.notices.remark(f"{rule.label} is measured from the micrograph's {edge}.")
         return 1 - fractions if rule.flips and flip_y else fractions
 
     def _note_replaced_size(self) -> None:
