@@ -1,18 +1,20 @@
 """Make the benchmark's input files: ``python inputs.py FOLDER ROWS KIND...``."""
 
+import re
 import sys
 from pathlib import Path
 
 import numpy as np
 
-# The columns of a RELION 3.1 refinement, with RELION's own widths.
+# The columns of a RELION 3.1 refinement of polished particles. As in real files, the number before
+# the @ has no padding, so the lines differ in length.
 COLUMNS = {
     "CoordinateX": "%12.6f",
     "CoordinateY": "%12.6f",
     "AutopickFigureOfMerit": "%12.6f",
     "ClassNumber": "%12d",
     "AnglePsi": "%12.6f",
-    "ImageName": "%06d@Polish/job028/Movies/20170629_%05d_frameImage_shiny.mrcs",
+    "ImageName": "%d@Polish/job028/Movies/20170629_%05d_frameImage_shiny.mrcs",
     "MicrographName": "MotionCorr/job002/Movies/20170629_%05d_frameImage.mrc",
     "OpticsGroup": "%12d",
     "CtfMaxResolution": "%12.6f",
@@ -79,18 +81,46 @@ def particles(count, seed):
         yield from map(tuple, np.transpose(columns).tolist())
 
 
+def as_relion_writes(line):
+    """Give a negative number 5 decimals and a tiny one an exponent, both in the same width."""
+
+    def respelt(match):
+        number = float(match[0])
+        return f" {number:12.{5 if number < 0 else 6}{'e' if abs(number) < 0.001 else 'f'}}"
+
+    return re.sub(r" +(?:-\d+\.\d+|0\.000(?!000)\d+)", respelt, line)
+
+
+def header():
+    return OPTICS + "".join(f"_rln{x} #{n} \n" for n, x in enumerate(COLUMNS, 1))
+
+
 def star(path, count, seed=0):
     template = " ".join(COLUMNS.values()) + " \n"
     with path.open("w") as file:
-        file.write(OPTICS + "".join(f"_rln{x} #{n} \n" for n, x in enumerate(COLUMNS, 1)))
-        file.writelines(template % row for row in particles(count, seed))
+        file.write(header())
+        file.writelines(as_relion_writes(template % row) for row in particles(count, seed))
+
+
+def big_star(path, count):
+    """The rows of a.star ten times over, as if from ten sessions."""
+    if not (small := path.with_name("a.star")).exists():
+        make(small, count)
+    rows = small.read_bytes()[len(header()) :]
+    with path.open("wb") as file:
+        file.write(header().encode())
+        file.writelines(rows.replace(b"20170629", b"201707%02d" % day) for day in range(1, 11))
+
+
+def unpadded(path, count, header, separator):
+    template = separator.join(COLUMNS.values()).replace("%12", "%") + "\n"
+    with path.open("w") as file:
+        file.write(header)
+        file.writelines(template % row for row in particles(count, 0))
 
 
 def csv(path, count):
-    template = ",".join(COLUMNS.values()).replace("%12", "%") + "\n"
-    with path.open("w") as file:
-        file.write(",".join(f"rln{label}" for label in COLUMNS) + "\n")
-        file.writelines(template % row for row in particles(count, 0))
+    unpadded(path, count, ",".join(f"rln{label}" for label in COLUMNS) + "\n", ",")
 
 
 def tomograms(path, _):
@@ -181,7 +211,8 @@ def cif(path, count):
 MAKERS = {
     "a.star": star,
     "b.star": lambda path, count: star(path, count, seed=1),
-    "big.star": lambda path, count: star(path, 10 * count),
+    "big.star": big_star,
+    "ragged.star": lambda path, count: unpadded(path, count, header(), " "),
     "subtomograms.star": subtomograms,
     "tomograms.star": tomograms,
     "a.csv": csv,
@@ -189,8 +220,13 @@ MAKERS = {
     "a.cif": cif,
 }
 
+
+def make(path, count):
+    staging = path.with_name(f"{path.name}.part")
+    MAKERS[path.name](staging, count)
+    staging.rename(path)
+
+
 if __name__ == "__main__":
-    for name in sys.argv[3:]:
-        staging = Path(sys.argv[1], f"{name}.part")
-        MAKERS[name](staging, int(sys.argv[2]))
-        staging.rename(staging.with_suffix(""))
+    for name in sorted(sys.argv[3:]):
+        make(Path(sys.argv[1], name), int(sys.argv[2]))
