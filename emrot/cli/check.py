@@ -1,18 +1,36 @@
 """``emrot check``."""
 
 import json
+import re
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import click
 
 from emrot.cli.common import json_option, overwrite_option, quiet_option
-from emrot.cli.inputs import FILE, angpix_option, drop_option, progress_bar, table_options
+from emrot.cli.inputs import (
+    FILE,
+    angpix_option,
+    drop_option,
+    fill_option,
+    progress_bar,
+    table_options,
+)
+from emrot.cli.printing import say
+from emrot.cli.sections import READING, Sectioned
 
 if TYPE_CHECKING:
     from emrot.operations.check.result import PoseCheck
 
 
-@click.command("check")
+@click.command(
+    "check",
+    cls=Sectioned,
+    sections={
+        "Most used": "--images --repair --plot --particles --json",
+        "Reading the input": f"{READING} --fill",
+    },
+)
 @click.argument("table", type=FILE)
 @click.argument("map", type=FILE)
 @click.option(
@@ -33,16 +51,11 @@ if TYPE_CHECKING:
 @json_option
 @table_options
 @angpix_option
-@click.option(
-    "--fill",
-    multiple=True,
-    metavar="FIELD=VALUE",
-    help="A value that TABLE lacks, such as voltage=200 or stack=all.mrcs.",
-)
+@fill_option
 @drop_option
 @overwrite_option
 @quiet_option
-def command(as_json: bool, fill: tuple[str, ...], **arguments: Any) -> int:
+def command(as_json: bool, **arguments: Any) -> int:
     """Test the poses in TABLE against the particles' images and MAP, and repair them.
 
     A sample of the images is compared with the projections of MAP, an MRC file. The verdict is that
@@ -59,18 +72,23 @@ def command(as_json: bool, fill: tuple[str, ...], **arguments: Any) -> int:
     from emrot.checking import check_poses
     from emrot.operations.check.workflow import RepairRefused
 
-    if malformed := [setting for setting in fill if "=" not in setting]:
-        raise click.UsageError(f"--fill takes FIELD=VALUE, not {malformed[0]!r}.")
-
-    def show(check: "PoseCheck") -> None:
-        text = json.dumps(check.summary(), indent=2) if as_json else str(check)
-        click.echo(text, err=arguments["repair"] == "-")
-
+    show = partial(_show, as_json=as_json, to_stderr=arguments["repair"] == "-")
     try:
         with progress_bar():
-            check = check_poses(fill=dict(setting.split("=", 1) for setting in fill), **arguments)
+            check = check_poses(**arguments)
     except RepairRefused as refusal:
-        show(refusal.check)
+        if refusal.check:
+            show(refusal.check)
         raise
     show(check)
     return 0 if check.verdict == "fits" or check.written else 1
+
+
+def _show(check: "PoseCheck", as_json: bool, to_stderr: bool) -> None:
+    if as_json:
+        click.echo(json.dumps(check.summary(), indent=2), err=to_stderr)
+        return
+    verdict, rest = re.split(r"\n(?! )", str(check), maxsplit=1)
+    click.echo(verdict, err=to_stderr)
+    say("")  # the notices come next
+    click.echo(rest, err=to_stderr)

@@ -4,6 +4,7 @@ import re
 import sys
 from pathlib import Path
 
+import check_inputs
 import numpy as np
 
 # The columns of a RELION 3.1 refinement of polished particles. As in real files, the number before
@@ -215,6 +216,10 @@ MAKERS = {
     "ragged.star": lambda path, count: unpadded(path, count, header(), " "),
     "subtomograms.star": subtomograms,
     "tomograms.star": tomograms,
+    "check.star": lambda path, count: check_inputs.table(
+        path, COLUMNS, header(), particles(count, 0)
+    ),
+    "check.mrc": lambda path, _: check_inputs.volume(path),
     "a.csv": csv,
     "a.cs": cs,
     "a.cif": cif,

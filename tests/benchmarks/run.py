@@ -98,6 +98,7 @@ CASES = [
         "emrot identify big.star big.star --columns rlnAnglePsi,rlnAngleRot,rlnAngleTilt",
         *REWRITE,
     ),
+    Case("check, 256-pixel images, 512-pixel map", "emrot check check.star check.mrc", *REWRITE),
     Case("emrot --help", "emrot --help", *NUMPY),
     Case("emrot angles", "emrot angles 30 60 50 --from relion --to ccp4", *NUMPY),
 ]

@@ -30,7 +30,8 @@ class Molecule:
         domains, beads = max(domains // len(group), 2), max(beads // len(group), 8)
         directions = Rotation.random(domains, rng).apply([0, 0, 1])
         centres = 0.7 * radius * directions * rng.uniform(0.1, 1, (domains, 1)) ** (1 / 3)
-        unit = np.resize(centres, (beads, 3)) + rng.normal(0, 0.14 * radius, (beads, 3))
+        spread = 0.28 * radius / (domains * len(group)) ** (1 / 3)
+        unit = np.resize(centres, (beads, 3)) + rng.normal(0, spread, (beads, 3))
         unit /= [stretch, stretch, 1]
         return cls(np.concatenate(unit @ group.swapaxes(1, 2)), radius / 16, group)
 

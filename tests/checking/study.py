@@ -10,6 +10,7 @@ import tempfile
 import warnings
 from collections import Counter
 from dataclasses import replace
+from itertools import count, islice
 from pathlib import Path
 
 import numpy as np
@@ -22,19 +23,17 @@ from tests.support import RELION_ANGLES, read_star, relion_matrices
 
 BOX, IMAGES = 48, 300
 SYMMETRIES = ["C1", "C1", "C1", "C1", "C2", "C3", "C7", "D2", "D7", "O", "I"]
+# For a mistake in the shifts to be one at all, they must be more than their errors.
+CLEAR_SHIFTS = {"shifts": (4, 6), "pixels": (1.4, 2.5, 3.3)}
 OUTCOMES = ["fits", "no fit", "repaired", "repaired in part", "false repair"]
 
 
 class Case:
     """Images with a table that is right but for the flaws of any refinement."""
 
-    def __init__(self, seed, shifts=(0.2, 0.5, 1, 2, 4, 6), snr=(0.005, 0.1)):
+    def __init__(self, seed, shifts=(0.2, 0.5, 1, 2, 4, 6), pixels=(1.06, 1.4, 2.5, 3.3, 4.2)):
         rng = self.rng = np.random.default_rng(seed)
-        self.pixel = (
-            rng.choice([1.06, 1.4, 2.5, 3.3, 4.2])
-            if min(shifts) < 1
-            else rng.choice([1.4, 2.5, 3.3])
-        )
+        self.pixel = rng.choice(pixels)
         self.shape = {
             "radius": 0.33 * BOX * self.pixel,
             "symmetry": rng.choice(SYMMETRIES),
@@ -46,7 +45,7 @@ class Case:
         real = random_particles(rng, IMAGES, rng.choice(shifts))
         if rng.random() < 0.25:  # a preferred view
             real["rlnAngleTilt"] = np.abs(rng.normal(rng.choice([0, 90]), 20, IMAGES))
-        ratio = np.exp(rng.uniform(*np.log(snr)))
+        ratio = np.exp(rng.uniform(*np.log([0.005, 0.1])))
         scene = Scene.simulated(self.molecule, real, BOX, self.pixel, ratio, rng)
 
         table = real.copy()
@@ -57,9 +56,6 @@ class Case:
         for labels in (RELION_ANGLES, ORIGINS):
             table.loc[junk, labels] = rng.permutation(table[labels].to_numpy())[junk]
         self.scene = replace(scene, table=table, truth=table)
-
-    def right(self):
-        return self.scene
 
     def shuffled(self):
         labels = RELION_ANGLES + ORIGINS * int(self.rng.integers(2))
@@ -73,20 +69,24 @@ class Case:
         turn = Rotation.from_rotvec(Rotation.random(None, self.rng).apply([0, 0, 25]), degrees=True)
         return self._with_map(replace(self.molecule, beads=turn.apply(self.molecule.beads)))
 
+    def unlisted(self):
+        """A mistake that no repair mends, or mends in only 70% of the rows."""
+        scene, table, kind = self.scene, self.scene.table, self.rng.integers(5)
+        angles, is_inverse = table[RELION_ANGLES].to_numpy(), self.rng.random((IMAGES, 1)) < 0.7
+        return [
+            scene.with_columns("rlnAnglePsi", table.rlnAnglePsi + self.rng.choice([40, 90, 150])),
+            scene.with_columns(ORIGINS, table[ORIGINS] * self.rng.choice([1 / 7, 7])),
+            scene.with_columns(ORIGINS, self.rng.permutation(table[ORIGINS])),
+            scene.with_columns(RELION_ANGLES, np.where(is_inverse, -angles[:, ::-1], angles)),
+            spoiled(self.turned(), "inverse rotation"),
+        ][kind]
+
     def _with_map(self, molecule):
         return replace(self.scene, volume=molecule.density(BOX, self.pixel))
 
 
-GROUPS = {
-    "right tables": Case.right,
-    "shuffled poses": Case.shuffled,
-    "another molecule's map": Case.other_molecule,
-    "a map turned by 25°": Case.turned,
-}
-
-
-def outcome(scene, may_need_repair=False):
-    """Check a scene, and judge the repaired table by the true poses."""
+def outcome(scene, mistakes=()):
+    """Check a scene that has these known mistakes, and judge the repaired table by the truth."""
     with tempfile.TemporaryDirectory() as folder, warnings.catch_warnings():
         warnings.simplefilter("ignore", emrot.EmrotWarning)
         table, output = scene.write(folder), Path(folder, "repaired.star")
@@ -98,32 +98,32 @@ def outcome(scene, may_need_repair=False):
             return "no fit", str(error)
         if check.verdict != "repair":
             return check.verdict, str(check)
-        before = scene.errors_of(scene.blocks()["particles"])
         degrees, angstrom, number = scene.errors_of(read_star(output)["particles"])
-    if not may_need_repair or degrees > 0.01 or number:
-        return "false repair", str(check)
-    if angstrom < 0.01:
+    if mistakes and max(degrees, angstrom, number) < 0.01:
         return "repaired", str(check)
-    # The shifts are as they were; or their unit is one that differs too little to tell.
-    is_partial = abs(angstrom - before[1]) < 0.01 or angstrom < before[1] / 3
+    is_partial = {*check.repairs} < {MISTAKES[name][0] for name in mistakes}
     return "repaired in part" if is_partial else "false repair", str(check)
 
 
-def cases(first_seed, tables, repeats):
-    """Yield each case's row of the results, its seed, and a function that gives its outcome."""
-    seeds = iter(range(first_seed, 10**9))
-    for title, make in GROUPS.items():
-        for _, seed in zip(
-            range(tables if make is Case.right else tables // 2), seeds, strict=False
-        ):
-            yield title, seed, lambda make=make, seed=seed: outcome(make(Case(seed)))
+NEVER_REPAIRED = {
+    "right tables": lambda seed: Case(seed).scene,
+    "shuffled poses": lambda seed: Case(seed).shuffled(),
+    "another molecule's map": lambda seed: Case(seed).other_molecule(),
+    "a map turned by 25°": lambda seed: Case(seed).turned(),
+    "other unlisted mistakes": lambda seed: Case(seed, **CLEAR_SHIFTS).unlisted(),
+}
+
+
+def outcomes(first_seed, tables, repeats):
+    """Yield each case's row of the results, its seed, its outcome and what the check said."""
+    seeds = count(first_seed)
+    for title, make in NEVER_REPAIRED.items():
+        for seed in islice(seeds, tables if title == "right tables" else tables // 2):
+            yield title, seed, *outcome(make(seed))
     for names in [*((name,) for name in MISTAKES), *PAIRS]:
-        for _, seed in zip(range(repeats), seeds, strict=False):
-
-            def run(names=names, seed=seed):
-                return outcome(spoiled(Case(seed, shifts=(4, 6)).scene, *names), True)
-
-            yield ", ".join(names), seed, run
+        for seed in islice(seeds, repeats):
+            scene = spoiled(Case(seed, **CLEAR_SHIFTS).scene, *names)
+            yield ", ".join(names), seed, *outcome(scene, names)
 
 
 def main():
@@ -133,10 +133,10 @@ def main():
     parser.add_argument("--repeats", type=int, default=12, help="of each mistake")
     parser.add_argument("--verbose", action="store_true", help="print each unwanted verdict")
     wanted, counts = parser.parse_args(), {}
-    for title, seed, run in cases(wanted.seed, wanted.tables, wanted.repeats):
-        result, text = run()
+    for title, seed, result, text in outcomes(wanted.seed, wanted.tables, wanted.repeats):
         counts.setdefault(title, Counter())[result] += 1
-        best = "fits" if title == "right tables" else "no fit" if title in GROUPS else "repaired"
+        best = "no fit" if title in NEVER_REPAIRED else "repaired"
+        best = "fits" if title == "right tables" else best
         if wanted.verbose and result != best:
             print(f"{title}, seed {seed}: {result}\n{text}\n", flush=True)
     print(f"| Case | Checks | {' | '.join(OUTCOMES)} |\n|---|---|{'---|' * len(OUTCOMES)}")

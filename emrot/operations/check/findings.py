@@ -11,7 +11,7 @@ from emrot.operations.check.repairs import Repair
 from emrot.operations.check.sample import Sample
 from emrot.operations.check.scoring import lead, standard_error
 from emrot.operations.check.search import ALIKE, CLEAR, LIKELY, Search
-from emrot.operations.check.verdict import Evidence
+from emrot.operations.check.verdict import Evidence, second_groups
 
 MOST_PARTICLES = 10_000
 
@@ -59,6 +59,7 @@ def findings(search: Search, evidence: Evidence, sample: Sample) -> Iterator[str
         yield from filter(None, [search.images.ctf.remark])
     if not objection:
         names = {fix.name for fix in search.repair.fixes}
+        yield from _other_groups(search)
         yield from [_MIRRORED_MAP] * ("mirrored-map" in names)
         yield from [_MIRRORED_IMAGES] * ("mirrored-images" in names)
         yield from [_OFF_CENTRE] * evidence.is_off_centre
@@ -66,6 +67,17 @@ def findings(search: Search, evidence: Evidence, sample: Sample) -> Iterator[str
         yield from _rivals_left(search, sample)
         yield from _shifts_untold(search, "shift-unit" in names)
         yield _HAND
+
+
+def _other_groups(search: Search) -> Iterator[str]:
+    means = np.where(second_groups(search, CLEAR), search.grid.mean(axis=0), -np.inf)
+    if np.isfinite(means.max()):
+        row, column = np.unravel_index(means.argmax(), means.shape)
+        label = search.candidates.repairs_of((int(row), int(column)))[0].label
+        yield (
+            f"A part of the rows seems to need the repair '{label}'. If the table was merged from "
+            "several, check each of those."
+        )
 
 
 def _rivals_left(search: Search, sample: Sample) -> Iterator[str]:

@@ -30,6 +30,8 @@ class Rivals:
 
 
 class Probes:
+    """Scores for changes to the poses that a search chose."""
+
     def __init__(self, search: Search) -> None:
         self._search, self._scorer = search, search.images.scorer
         self._rotations = search.repair.rotations(search.images.poses)
@@ -78,22 +80,23 @@ class Probes:
             readings.append(repair.rotations(twins))
         return self._rivals(readings, [self._setting])
 
-    def scales(self) -> tuple[Floats, Rivals]:
-        """Scale the shifts. Return the factors that could be told, and their scores."""
+    def telling_factors(self) -> list[float]:
+        """Return 1, and the factors for the shifts that would prove something by scoring better."""
         shifts, poses = self._setting.shifts, self._search.images.poses
-        factors = [1.0, *(x for x in _SCALES if can_tell_scale(poses, shifts, x * shifts))]
-        settings = [replace(self._setting, shifts=x * shifts) for x in factors]
-        return np.array(factors), self._rivals([self._rotations], settings)
+        return [1, *(x for x in _SCALES if can_tell_scale(poses, shifts, x * shifts))]
 
-    def with_shifts(self, shifts: Sequence[Floats]) -> Pixels:
+    def scaled_shifts(self, factors: Sequence[float]) -> Pixels:
+        return self._with_shifts([factor * self._setting.shifts for factor in factors])
+
+    def moved_map(self) -> Pixels:
+        """Return the scores with the map moved a little, each way along each axis."""
+        moves = np.vstack([np.eye(3), -np.eye(3)]) * self._scorer.band.resolution / 3
+        shifts = self._setting.shifts
+        return self._with_shifts([shifts + turned(self._rotations, x)[:, :2] for x in moves])
+
+    def _with_shifts(self, shifts: Sequence[Floats]) -> Pixels:
         settings = [replace(self._setting, shifts=each) for each in shifts]
         return self._scorer.scores([self._rotations], settings)[:, 0]
-
-    def moves(self, distances: Sequence[float]) -> tuple[Floats, Pixels]:
-        """Move the map by some Å each way along each axis. Return the moves and their scores."""
-        moves = np.concatenate([sign * x * np.eye(3) for x in distances for sign in (1, -1)])
-        shifts = [self._setting.shifts + turned(self._rotations, move)[:, :2] for move in moves]
-        return moves, self.with_shifts(shifts)
 
     def _rivals(self, rotations: Sequence[Floats], settings: Sequence[Setting]) -> Rivals:
         scores = self._scorer.scores(rotations, settings)

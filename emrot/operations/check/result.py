@@ -1,13 +1,12 @@
 """What a check found."""
 
-import textwrap
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
+from emrot.errors import WIDTH, wrapped
 from emrot.streaming.columns import Floats
 
 AS_GIVEN = "as given"
-_WIDTH = 80
 
 
 class Score(NamedTuple):
@@ -90,12 +89,6 @@ class PoseCheck:
         baseline = max(self.scores[label].score for label in details.baselines)
         scores = [f"{self.scores[AS_GIVEN].score:.3f} as given"]
         scores += [f"{self.scores[details.chosen].score:.3f} repaired"] * bool(self.repairs)
-        last = f"The score is {', '.join(scores)}, and {baseline:.3f} for wrong poses."
-        lines = [details.headline, details.outcome, *self.findings, f"{details.scope} {last}"]
-        return "\n".join(map(_wrapped, filter(None, lines)))
-
-
-def _wrapped(text: str) -> str:
-    return textwrap.fill(
-        text, _WIDTH, subsequent_indent="  ", break_long_words=False, break_on_hyphens=False
-    )
+        last = f"{details.scope} Score: {', '.join(scores)}, {baseline:.3f} baseline."
+        lines = filter(None, [details.headline, details.outcome, *self.findings, last])
+        return "\n".join(wrapped(line, WIDTH) for line in lines)

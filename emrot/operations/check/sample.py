@@ -62,15 +62,19 @@ def refuse_other_particles(table: ParticleTable) -> None:
     if table.has_volumes or (
         stated and (Units(table).read(table.reject_bad_rows(rows), "dimensions") == 3).any()
     ):
-        raise DataError(
-            f"{table.name} holds subtomograms, which are not supported: the check compares the "
-            "images of single particles with a map's projections."
-        )
+        raise _subtomograms(table)
     if table.not_poses or not all(table.known_angles.labels):
         raise DataError(
             f"{table.name} has no whole poses, but {table.not_poses or 'only some of their angles'}"
             ". Check the table of a 3D refinement."
         )
+
+
+def _subtomograms(table: ParticleTable) -> DataError:
+    return DataError(
+        f"{table.name} holds subtomograms, which are not supported: the check compares the images "
+        "of single particles with a map's projections."
+    )
 
 
 def with_sizes_of_stack(table: ParticleTable, stacks: Stacks) -> ParticleTable:
@@ -143,6 +147,10 @@ def draw_sample(table: ParticleTable, stacks: Stacks, size: int) -> Sample:
             ranges[name] = min(low, before[0]), max(high, before[1])
     if not total:
         raise DataError(f"{table.name} has no particles that are sound and in use.")
+
+    # Some tables show only by their files that they are of volumes, one to a file.
+    if {*ranges.values()} == {(1, 1)} and len({*stacks.open(kept["stack"][0]).files[0].shape}) == 1:
+        raise _subtomograms(table)
 
     # Symmetry mates share an image, whose noise must count only once.
     firsts = {

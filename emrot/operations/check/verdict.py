@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import NDArray
 
 from emrot.formats.mrc import Pixels
 from emrot.operations.check.probes import Probes, Rivals
@@ -10,24 +11,23 @@ from emrot.operations.check.scoring import lead
 from emrot.operations.check.search import ALIKE, CLEAR, LEAST_GAIN, LIKELY, Search
 from emrot.streaming.columns import Floats
 
-# The lead with which one of some dozens of rivals rules the chosen poses out.
-_AGAINST = 3.5
-_HINT = 2.0  # a lead that only suggests where to look
+_AGAINST = 3.5  # the lead with which one of some dozens of rivals rules the chosen poses out
+_HINT = 2.0  # a lead that is enough to raise a doubt
 _UNLIKE = 0.9  # a repair must beat every rival whose projections correlate less than this
 # If poses are right, a rival's score falls as far as its projections differ from theirs. Junk and
 # errors lessen the fall, but a match by chance has less than this share of it.
 _SHARE_OF_FALL = 0.4
+# A rival that keeps this share of the lead over unrelated poses is right for some of the rows.
+_SECOND_GROUP = 0.2
 
 _NO_MATCH = "the images match these poses no better than poses that are wrong on purpose"
-_WEAK_MATCH = (
-    "the images match these poses only a little better than poses that are wrong on purpose"
-)
+_WEAK_MATCH = "the images match these poses hardly better than poses that are wrong on purpose"
 _OTHER_FRAME = (
     "the images match the map in part, but about as well or better when it is turned, so it is in "
     "another frame than the poses, or is of something else"
 )
 _NO_WINNER = "the images match the map in part, but in several ways that cannot all be right"
-_UNDECIDED = "a repair seems to do better than the poses as given, but none wins clearly"
+_UNDECIDED = "other poses seem to do better than those given, but no repair wins clearly"
 
 
 @dataclass(frozen=True)
@@ -50,85 +50,114 @@ class Evidence:
 
 
 def weigh(search: Search, extra_turns: Floats) -> Evidence:
+    """Look for a reason not to trust the chosen poses."""
     probes = Probes(search)
     baselines = probes.baselines()
     least = float(lead(search.scores, np.transpose([*baselines.values()])).min())
     if least < CLEAR:
-        weak = Objection(_WEAK_MATCH, least) if least > _HINT else Objection(_NO_MATCH)
+        weak = Objection(_WEAK_MATCH, least) if least > LIKELY else Objection(_NO_MATCH)
         return Evidence(baselines, False, weak)
 
-    turns = probes.turns()
-    column = search.cell[1]
+    turns, column = probes.turns(), search.cell[1]
     rotations = Rivals(search.grid[..., column], search.likeness[:, column])
     objection = (
-        _objection_to_rotations(search, turns, _OTHER_FRAME)
-        or _objection_to_rotations(search, rotations, _NO_WINNER)
-        or _objection_to_scale(search, probes)
-        or _better_candidate(search)
+        _refuted(search, turns, _OTHER_FRAME)
+        or _refuted(search, rotations, _NO_WINNER)
+        or _wrong_scale(search, probes)
+        or _outdone(search)
+        or _not_borne_out(search, turns)
+        or _not_borne_out(search, rotations)
     )
     if search.repair and not objection:
-        objection = _objection_to_repair(search, probes, turns, extra_turns)
-    reach = search.images.scorer.band.resolution
-    moved = probes.moves([reach / 3])[1]
-    return Evidence(baselines, True, objection, _is_beaten(search.scores, moved, CLEAR))
+        objection = _mends_only_part(search, probes, extra_turns) or _no_clear_win(search, turns)
+    return Evidence(baselines, True, objection, _is_beaten(search, probes.moved_map(), CLEAR))
 
 
-def _is_beaten(scores: Pixels, rivals: Pixels, by: float) -> bool:
-    gains = rivals.mean(axis=0) > (1 + LEAST_GAIN) * scores.mean()
-    return bool((gains & (lead(scores, rivals) <= -by)).any())
+def second_groups(search: Search, by: float) -> NDArray[np.bool_]:
+    """Mark the cells whose rotations seem to be right for a part of the rows."""
+    column = search.cell[1]
+    unrelated = np.median(search.grid[..., column], axis=1)
+    likeness = float(np.median(search.likeness[:, column]))
+    expected = ((search.likeness - likeness) / max(1 - likeness, 1e-6)).clip(min=0)
+    kept = (expected + _SECOND_GROUP).astype(np.float32)
+    highest = unrelated[:, None, None] + kept * (search.scores - unrelated)[:, None, None]
+    # Errors in the poses raise the scores of near rivals too, so only far ones tell.
+    is_far = (expected < 0.4) & (search.likeness < _UNLIKE)
+    is_far[search.cell[0]] = False
+    return np.asarray(is_far & (lead(np.zeros_like(unrelated), search.grid - highest) < -by))
 
 
-def _objection_to_rotations(search: Search, rivals: Rivals, reason: str) -> Objection | None:
+def _is_beaten(search: Search, rivals: Pixels, by: float) -> bool:
+    gains = rivals.mean(axis=0) > (1 + LEAST_GAIN) * search.scores.mean()
+    return bool((gains & (lead(search.scores, rivals) <= -by)).any())
+
+
+def _least_lead(search: Search, rivals: Rivals, share: float, below: float) -> float:
+    """Return the least lead over rivals less alike than `below`, beyond a `share` of their fall."""
+    unlike = rivals.likeness < below
+    highest = 1 - share * (1 - rivals.likeness[unlike])
+    return float(lead(search.scores, rivals.scores[:, unlike] / highest).min(initial=np.inf))
+
+
+def _refuted(search: Search, rivals: Rivals, reason: str) -> Objection | None:
     """Object if other rotations score higher than they could if the chosen ones were right."""
-    unlike = rivals.likeness < (_UNLIKE if search.repair else ALIKE)
-    highest = 1 - _SHARE_OF_FALL * (1 - rivals.likeness[unlike])
-    leads = lead(search.scores, rivals.scores[:, unlike] / highest)
-    # The poses as given get the benefit of the doubt, and a repair does not.
-    return Objection(reason) if (leads < (0 if search.repair else -_AGAINST)).any() else None
+    is_refuted = _least_lead(search, rivals, _SHARE_OF_FALL, ALIKE) < -_AGAINST
+    return Objection(reason) if is_refuted else None
 
 
-def _objection_to_scale(search: Search, probes: Probes) -> Objection | None:
-    factors, rivals = probes.scales()
-    rescales = any(fix.factor != 1 or fix.pixel_power for fix in search.repair.fixes)
-    if not _is_beaten(search.scores, rivals.scores, _HINT if rescales else _AGAINST):
-        # A new unit must be pinned down, and must do more than take bad shifts away.
-        shifts = search.repair.shifts(search.images.poses)
-        others = probes.with_shifts([x * shifts for x in (0, 0.6, 1.6)])
-        least = float(lead(search.scores, others).min())
-        return Objection(_UNDECIDED, least, False) if rescales and least < LIKELY else None
-    best = factors[rivals.scores.mean(axis=0).argmax()]
-    how = "without them" if not best else f"when they are {'larger' if best > 1 else 'smaller'}"
-    repaired = f" with the repair '{search.repair.label}'" if search.repair else ""
-    return Objection(
-        f"the rotations fit{repaired}, but the shifts do not: the images match better {how}, and "
-        "no known unit explains that",
-        concerns_map=False,
-    )
-
-
-def _better_candidate(search: Search) -> Objection | None:
-    if not _is_beaten(search.scores, search.grid, _AGAINST):
+def _not_borne_out(search: Search, rivals: Rivals) -> Objection | None:
+    """Object if they merely seem to. The poses as given get some benefit of the doubt."""
+    share = _SHARE_OF_FALL if search.repair else _SHARE_OF_FALL / 2
+    if _least_lead(search, rivals, share, _UNLIKE) >= 0:
         return None
-    return Objection(_UNDECIDED, -float(lead(search.scores, search.grid).min()), False)
+    return Objection(_UNDECIDED if search.repair else _WEAK_MATCH, LIKELY)
 
 
-def _objection_to_repair(
-    search: Search, probes: Probes, turns: Rivals, extra_turns: Floats
-) -> Objection | None:
-    """A repair must beat the table as given, and whatever else would give other images."""
-    if any(fix.reread for fix in search.repair.fixes):
-        readings = probes.other_readings(extra_turns)
-        reason = (
-            f"the repair '{search.repair.label}' would mend only some of the rows, because the "
-            "table has been converted since. Check the table that it was made from"
+def _wrong_scale(search: Search, probes: Probes) -> Objection | None:
+    factors = probes.telling_factors()
+    scores = probes.scaled_shifts(factors)
+    rescales = any(fix.factor != 1 or fix.pixel_power for fix in search.repair.fixes)
+    if _is_beaten(search, scores, _HINT if rescales else _AGAINST):
+        best = factors[scores.mean(axis=0).argmax()]
+        how = f"when they are {'larger' if best > 1 else 'smaller'}" if best else "without them"
+        repaired = f" with the repair '{search.repair.label}'" if search.repair else ""
+        return Objection(
+            f"the rotations fit{repaired}, but the shifts do not: the images match better {how}, "
+            "and no known unit explains that",
+            concerns_map=False,
         )
-        if _objection_to_rotations(search, readings, reason):
-            return Objection(reason, concerns_map=False)
+    # A new unit must be pinned down, and must do more than take bad shifts away.
+    if (
+        rescales
+        and (least := lead(search.scores, probes.scaled_shifts([0, 0.6, 1.6])).min()) < LIKELY
+    ):
+        return Objection(_UNDECIDED, float(least), concerns_map=False)
+    return None
+
+
+def _outdone(search: Search) -> Objection | None:
+    if not _is_beaten(search, search.grid, _AGAINST):
+        return None
+    return Objection(_UNDECIDED, -float(lead(search.scores, search.grid).min()))
+
+
+def _mends_only_part(search: Search, probes: Probes, extra_turns: Floats) -> Objection | None:
+    part = f"the repair '{search.repair.label}' would mend only some of the rows"
+    if second_groups(search, LIKELY)[0, 0]:
+        reason = f"{part}, and spoil others that fit as they are. Check a merged table in its parts"
+        return Objection(reason, concerns_map=False)
+    if any(fix.reread for fix in search.repair.fixes) and (
+        _least_lead(search, probes.other_readings(extra_turns), _SHARE_OF_FALL, _UNLIKE) < 0
+    ):
+        reason = f"{part}, as the table was converted after the mistake. Check the original table"
+        return Objection(reason, concerns_map=False)
+    return None
+
+
+def _no_clear_win(search: Search, turns: Rivals) -> Objection | None:
+    """A repair must beat the table as given, and whatever else would give other images."""
     if (over_given := float(lead(search.scores, search.grid[:, 0, 0]))) < CLEAR:
         return Objection(_UNDECIDED, over_given)
-    leads = [
-        lead(search.scores, search.grid)[search.likeness < _UNLIKE],
-        lead(search.scores, turns.scores)[turns.likeness < _UNLIKE],
-    ]
-    least = float(np.concatenate(leads).min(initial=np.inf))
+    rivals = Rivals(search.grid, search.likeness), turns
+    least = min(_least_lead(search, each, 0, _UNLIKE) for each in rivals)
     return Objection(_UNDECIDED, least) if least < LIKELY else None

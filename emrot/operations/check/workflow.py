@@ -6,7 +6,7 @@ from numbers import Integral
 
 import numpy as np
 
-from emrot.errors import DataError, UsageError, counted
+from emrot.errors import DataError, UsageError, counted, rewording
 from emrot.operations.check.findings import MOST_PARTICLES, findings, headline
 from emrot.operations.check.loading import load, open_map
 from emrot.operations.check.mend import write_repaired
@@ -37,7 +37,7 @@ _PICTURES = 6
 class RepairRefused(DataError):
     """The repair was found, but cannot be written. `check` is the result all the same."""
 
-    def __init__(self, message: str, check: PoseCheck) -> None:
+    def __init__(self, message: str, check: PoseCheck | None = None) -> None:
         super().__init__(message)
         self.check = check
 
@@ -74,16 +74,17 @@ def check_table(
             evidence = weigh(found, sample.fields["extra_turn"])
         repair = Repair() if evidence.objection else found.repair
         sample.check_indices({0, repair.step})
-        check = _result(found, evidence, sample, output)
-        try:
-            if repair and output is not None:
-                write_repaired(table, repair, stacks, output, overwrite)
-        except (DataError, UsageError) as error:
-            unwritten = replace(check._details, outcome="")
-            check = replace(check, written=None, _details=unwritten)
-            raise RepairRefused(str(error), check) from None
         table.notices.add("Bad rows were left out: {rows}.", table.rows_dropped)
         table.give_last_notices()
+        check = _result(found, evidence, sample, output)
+        if repair and output is not None:
+            try:
+                write_repaired(table, repair, stacks, output, overwrite)
+            except DataError as error:
+                unwritten = replace(check, notices=table.notices.issue())
+                raise RepairRefused(str(error), unwritten) from None
+            details = replace(check._details, outcome=f"Wrote the repaired table to {output}.")
+            check = replace(check, written=str(output), _details=details)
         return replace(check, notices=table.notices.issue())
 
 
@@ -92,12 +93,9 @@ def _result(
 ) -> PoseCheck:
     repair = Repair() if evidence.objection else found.repair
     verdict = "no fit" if evidence.objection else "repair" if repair else "fits"
-    if output is None:
-        outcome = "To write the repaired table, add --repair OUT." if repair else ""
-    elif repair:
-        outcome = f"Wrote the repaired table to {output}."
-    else:
-        outcome = f"{output} was not written, since there is no repair to make."
+    outcome = "To write the repaired table, name it with --repair." if repair else ""
+    if output is not None:
+        outcome = "" if repair else f"{output} was not written, since no repair was named."
 
     given = found.grid[:, 0, 0]
     singles = found.candidates.single_mistakes().items()
@@ -111,19 +109,24 @@ def _result(
         f"Compared {counted(len(sample), 'image')} from {counted(sample.rows_in_table, 'row')}, "
         f"to {found.images.scorer.band.resolution:.0f} Å."
     )
-    pictures = _pictures(found, repair)
+    pictures, reword = _pictures(found, repair), rewording.get()
     details = Details(
-        headline(found, evidence), scope, outcome, repair.label, (*evidence.baselines,), pictures
+        headline(found, evidence),
+        scope,
+        reword(outcome),
+        repair.label,
+        (*evidence.baselines,),
+        pictures,
     )
     return PoseCheck(
         verdict,
         list(dict.fromkeys(fix.name for fix in repair.fixes)),
         scores,
         len(sample),
-        tuple(findings(found, evidence, sample)),
-        str(output) if repair and output is not None else None,
-        (),
-        details,
+        tuple(map(reword, findings(found, evidence, sample))),
+        written=None,
+        notices=(),
+        _details=details,
     )
 
 
