@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 from scipy.spatial.transform import Rotation
 
-from tests.support import RELION_ANGLES, degrees_apart, relion_matrices, write_star
+from tests.support import RELION_ANGLES, degrees_apart, relion_matrices, run_relion, write_star
 
 ORIGINS = ["rlnOriginXAngst", "rlnOriginYAngst"]
 MICROSCOPE = {"rlnVoltage": 300.0, "rlnSphericalAberration": 2.7, "rlnAmplitudeContrast": 0.1}
@@ -95,6 +95,14 @@ def images_of(molecule, table, box, pixel, snr, rng):
     return (signal * np.sqrt(snr) / signal.std() + noise / np.sqrt(3)).astype("f4")
 
 
+def relion_images(scene, folder, snr, rng, *options):
+    """Return the images that the real ``relion_project --ctf`` makes, with white noise."""
+    given = ["--i", "map.mrc", "--ang", scene.write(folder).name, "--angpix", scene.pixel]
+    run_relion("relion_project", *given, "--ctf", *options, "--o", "seen", cwd=folder)
+    signal = mrcfile.read(Path(folder, "seen.mrcs"))
+    return signal / signal.std() * np.sqrt(snr) + rng.standard_normal(signal.shape)
+
+
 @dataclass(frozen=True)
 class Scene:
     """Images, a map and a table. `truth` is the table that fits them."""
@@ -131,11 +139,32 @@ class Scene:
             "particles": particles,
         }
 
+    def as_cryosparc(self, stack="stack.mrcs"):
+        """Return the table under the labels of a ``.cs`` file."""
+        table, box = self.table, self.images.shape[-1]
+        poses = -Rotation.from_matrix(relion_matrices(table)).as_rotvec()
+        shifts = table[ORIGINS].to_numpy() / self.pixel
+        columns = {
+            "uid": table.index + 1,
+            **{"blob/path": stack, "blob/idx": table.number - 1, "blob/psize_A": self.pixel},
+            **{"blob/shape[0]": box, "blob/shape[1]": box, "ctf/exp_group_id": 0},
+            **{"ctf/accel_kv": 300.0, "ctf/cs_mm": 2.7, "ctf/amp_contrast": 0.1},
+            **{"ctf/df1_A": table.rlnDefocusU, "ctf/df2_A": table.rlnDefocusV},
+            "ctf/df_angle_rad": np.radians(table.rlnDefocusAngle),
+            **{f"alignments3D/pose[{axis}]": poses[:, axis] for axis in range(3)},
+            **{f"alignments3D/shift[{axis}]": shifts[:, axis] for axis in range(2)},
+            "alignments3D/psize_A": self.pixel,
+        }
+        return pd.DataFrame(columns)
+
     def write(self, folder="."):
         """Write particles.star, stack.mrcs and map.mrc."""
-        for name, data in (("stack.mrcs", self.images), ("map.mrc", self.volume)):
-            mrcfile.write(Path(folder, name), data.astype("f4"), True, self.pixel)
+        mrcfile.write(Path(folder, "stack.mrcs"), self.images.astype("f4"), True, self.pixel)
+        self.write_map(folder)
         return write_star(self.blocks(), Path(folder, "particles.star"))
+
+    def write_map(self, folder="."):
+        mrcfile.write(Path(folder, "map.mrc"), self.volume.astype("f4"), True, self.pixel)
 
     def errors_of(self, particles):
         """Return how far a table is from the truth: in degrees, Å (rms) and numbers of images."""

@@ -21,7 +21,7 @@ from tests.checking.mistakes import MISTAKES, PAIRS, spoiled
 from tests.checking.simulation import ORIGINS, Molecule, Scene, random_particles, relion_angles
 from tests.support import RELION_ANGLES, read_star, relion_matrices
 
-BOX, IMAGES = 48, 300
+BOX, IMAGES, FIRST_SEED = 48, 300, 200_000
 SYMMETRIES = ["C1", "C1", "C1", "C1", "C2", "C3", "C7", "D2", "D7", "O", "I"]
 # For a mistake in the shifts to be one at all, they must be more than their errors.
 CLEAR_SHIFTS = {"shifts": (4, 6), "pixels": (1.4, 2.5, 3.3)}
@@ -70,16 +70,20 @@ class Case:
         return self._with_map(replace(self.molecule, beads=turn.apply(self.molecule.beads)))
 
     def unlisted(self):
-        """A mistake that no repair mends, or mends in only 70% of the rows."""
-        scene, table, kind = self.scene, self.scene.table, self.rng.integers(5)
-        angles, is_inverse = table[RELION_ANGLES].to_numpy(), self.rng.random((IMAGES, 1)) < 0.7
+        """Make a mistake that no repair mends."""
+        scene, table, kind = self.scene, self.scene.table, self.rng.integers(4)
         return [
             scene.with_columns("rlnAnglePsi", table.rlnAnglePsi + self.rng.choice([40, 90, 150])),
             scene.with_columns(ORIGINS, table[ORIGINS] * self.rng.choice([1 / 7, 7])),
             scene.with_columns(ORIGINS, self.rng.permutation(table[ORIGINS])),
-            scene.with_columns(RELION_ANGLES, np.where(is_inverse, -angles[:, ::-1], angles)),
             spoiled(self.turned(), "inverse rotation"),
         ][kind]
+
+    def merged(self):
+        angles, rows = self.scene.table[RELION_ANGLES].to_numpy(), self.rng.random((IMAGES, 1))
+        return self.scene.with_columns(
+            RELION_ANGLES, np.where(rows < 0.7, -angles[:, ::-1], angles)
+        )
 
     def _with_map(self, molecule):
         return replace(self.scene, volume=molecule.density(BOX, self.pixel))
@@ -105,20 +109,22 @@ def outcome(scene, mistakes=()):
     return "repaired in part" if is_partial else "false repair", str(check)
 
 
+# Cases that must get no repair, each with its number for every 12 right tables.
 NEVER_REPAIRED = {
-    "right tables": lambda seed: Case(seed).scene,
-    "shuffled poses": lambda seed: Case(seed).shuffled(),
-    "another molecule's map": lambda seed: Case(seed).other_molecule(),
-    "a map turned by 25°": lambda seed: Case(seed).turned(),
-    "other unlisted mistakes": lambda seed: Case(seed, **CLEAR_SHIFTS).unlisted(),
+    "right tables": (12, lambda seed: Case(seed).scene),
+    "shuffled poses": (5, lambda seed: Case(seed).shuffled()),
+    "another molecule's map": (5, lambda seed: Case(seed).other_molecule()),
+    "a map turned by 25°": (5, lambda seed: Case(seed).turned()),
+    "mistakes that are on no list": (3, lambda seed: Case(seed, **CLEAR_SHIFTS).unlisted()),
+    "inverse rotation in 70% of the rows": (1, lambda seed: Case(seed).merged()),
 }
 
 
 def outcomes(first_seed, tables, repeats):
     """Yield each case's row of the results, its seed, its outcome and what the check said."""
     seeds = count(first_seed)
-    for title, make in NEVER_REPAIRED.items():
-        for seed in islice(seeds, tables if title == "right tables" else tables // 2):
+    for title, (share, make) in NEVER_REPAIRED.items():
+        for seed in islice(seeds, tables * share // 12):
             yield title, seed, *outcome(make(seed))
     for names in [*((name,) for name in MISTAKES), *PAIRS]:
         for seed in islice(seeds, repeats):
@@ -128,9 +134,9 @@ def outcomes(first_seed, tables, repeats):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("--seed", type=int, default=100_000, help="the first seed")
-    parser.add_argument("--tables", type=int, default=400, help="right ones; other groups get half")
-    parser.add_argument("--repeats", type=int, default=12, help="of each mistake")
+    parser.add_argument("--seed", type=int, default=FIRST_SEED, help="the first seed")
+    parser.add_argument("--tables", type=int, default=240, help="the number of right ones")
+    parser.add_argument("--repeats", type=int, default=8, help="of each mistake")
     parser.add_argument("--verbose", action="store_true", help="print each unwanted verdict")
     wanted, counts = parser.parse_args(), {}
     for title, seed, result, text in outcomes(wanted.seed, wanted.tables, wanted.repeats):

@@ -29,25 +29,27 @@ class Candidates:
         self._rows = _grouped((x, x.rotations(poses)) for x in repairs.rotation_repairs(convention))
         self.rotations = [row[0].rotations(poses) for row in self._rows]
 
-        units = repairs.unit_repairs(float(np.median(poses.pixel_sizes)), other_sizes)
-        units = [group[0] for group in _grouped((x, x.shifts(poses)) for x in units)]
-        told = [x for x in units if can_tell_scale(poses, poses.shifts, x.shifts(poses))]
-        self.misses_pixel_unit = any(x.fixes[0].pixel_power and x not in told for x in units)
+        rescalings = repairs.unit_repairs(float(np.median(poses.pixel_sizes)), other_sizes)
+        units = _grouped((x, x.shifts(poses)) for x in rescalings)
+        told = [x for x in units if can_tell_scale(poses, poses.shifts, x[0].shifts(poses))]
+        self.misses_pixel_unit = any(x[0].fixes[0].pixel_power and x not in told for x in units)
         axes = repairs.SHIFT_AXES if poses.shifts.any() else repairs.SHIFT_AXES[:1]
         steps = {by: Repair((fix,)) for by, fix in repairs.STEPS.items()}
-        self._columns: list[tuple[bool, Signs, Repair]] = [
-            (*how, unit + numbers)
+        self._columns: list[tuple[bool, Signs, list[Repair]]] = [
+            (*how, [unit + numbers for unit in same_units])
             for numbers in [Repair(), *([steps.pop(step)] if step else [])]
-            for unit, how in product([Repair(), *told], axes)
+            for same_units, how in product([[Repair()], *told], axes)
         ]
-        self._columns += [(*axes[0], numbers) for numbers in steps.values()]
+        self._columns += [(*axes[0], [numbers]) for numbers in steps.values()]
         self.columns = [self.repairs_of((0, column))[0] for column in range(len(self._columns))]
 
     def repairs_of(self, cell: Cell) -> list[Repair]:
         """Return the repairs that lead to a cell, the simplest first."""
-        swap, signs, rest = self._columns[cell[1]]
-        found = (x + repairs.axes_repair(swap, signs, x) + rest for x in self._rows[cell[0]])
-        return sorted(found, key=len)
+        swap, signs, rests = self._columns[cell[1]]
+        pairs = product(self._rows[cell[0]], rests)
+        return sorted(
+            (x + repairs.axes_repair(swap, signs, x) + rest for x, rest in pairs), key=len
+        )
 
     def single_mistakes(self) -> dict[Cell, Repair]:
         """Return the cells that one fix leads to."""

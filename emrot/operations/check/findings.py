@@ -53,7 +53,13 @@ def findings(search: Search, evidence: Evidence, sample: Sample) -> Iterator[str
         yield from [_OTHER_CAUSES] * objection.concerns_map
         if objection.lead is not None and objection.lead < CLEAR:
             yield f"This may be for want of images. {_more_particles(sample, objection.lead)}"
-    if evidence.beats_baselines:
+    yield from [_OFF_CENTRE] * evidence.is_off_centre
+    if evidence.explained is not None and not objection:
+        yield (
+            f"The map has only about {round(evidence.explained, 1):.0%} of what the images agree "
+            "on. It may be masked, of another state, or of a similar molecule."
+        )
+    if evidence.beats_baselines and not (objection and objection.concerns_map):
         if search.images.is_inverted:
             yield "The images' contrast is inverted relative to the map's, which was allowed for."
         yield from filter(None, [search.images.ctf.remark])
@@ -62,7 +68,6 @@ def findings(search: Search, evidence: Evidence, sample: Sample) -> Iterator[str
         yield from _other_groups(search)
         yield from [_MIRRORED_MAP] * ("mirrored-map" in names)
         yield from [_MIRRORED_IMAGES] * ("mirrored-images" in names)
-        yield from [_OFF_CENTRE] * evidence.is_off_centre
         yield from [_MIRROR_CENTRE] * (not search.knows_mirror)
         yield from _rivals_left(search, sample)
         yield from _shifts_untold(search, "shift-unit" in names)
@@ -70,7 +75,7 @@ def findings(search: Search, evidence: Evidence, sample: Sample) -> Iterator[str
 
 
 def _other_groups(search: Search) -> Iterator[str]:
-    means = np.where(second_groups(search, CLEAR), search.grid.mean(axis=0), -np.inf)
+    means = np.where(second_groups(search, 0.2, CLEAR), search.grid.mean(axis=0), -np.inf)
     if np.isfinite(means.max()):
         row, column = np.unravel_index(means.argmax(), means.shape)
         label = search.candidates.repairs_of((int(row), int(column)))[0].label
@@ -93,7 +98,7 @@ def _rivals_left(search: Search, sample: Sample) -> Iterator[str]:
         for rival in candidates.repairs_of(cell):
             further = _without(rival, chosen)
             if is_alike and len(rival) == len(chosen) and further:
-                same.append(rival.label)
+                same.append(further.label)
             elif len(further) == 1 and cell != search.cell and len(rival) > len(chosen):
                 if is_alike:
                     harmless.append(further.label)
@@ -105,7 +110,7 @@ def _rivals_left(search: Search, sample: Sample) -> Iterator[str]:
         more = _more_particles(sample, min(open_leads.values()))
         yield f"These mistakes could not be ruled out: {listing(open_leads, 4)}. {more}"
     if same := list(dict.fromkeys(same)):
-        yield f"These repairs cannot be told from that one, and do as well: {listing(same, 4)}."
+        yield f"These mistakes would look the same, and be repaired as well: {listing(same, 4)}."
     if harmless := list(dict.fromkeys(harmless)):
         yield (
             "These mistakes could not be told, since they hardly change the images, as with a "
@@ -114,7 +119,8 @@ def _rivals_left(search: Search, sample: Sample) -> Iterator[str]:
 
 
 def _without(repair: Repair, other: Repair) -> Repair:
-    return Repair(tuple(fix for fix in repair.fixes if fix not in other.fixes))
+    labels = [fix.label for fix in other.fixes]
+    return Repair(tuple(fix for fix in repair.fixes if fix.label not in labels))
 
 
 def _shifts_untold(search: Search, found_unit: bool) -> Iterator[str]:

@@ -60,6 +60,10 @@ class Fix:
     image_slip: tuple[float, ...] = (0, 0)  # in the table's pixels
     map_slip: tuple[float, ...] = (0, 0, 0)  # Å
 
+    @property
+    def rescales(self) -> bool:
+        return self.factor != 1 or self.pixel_power != 0
+
 
 @dataclass(frozen=True)
 class Repair:
@@ -188,14 +192,14 @@ STEPS = {
 def rotation_repairs(own: Convention) -> list[Repair]:
     """Return the repairs of rotations whose Euler angles are `own`'s, the likelier ones first."""
     readings = [None, _INVERSE, _ENDS_SWAPPED]
-    together = product(readings, [None, *_MIRRORED_MAPS], [None, _HALF_TURN, *_MIRRORED_IMAGES])
+    together = product([None, _HALF_TURN, *_MIRRORED_IMAGES], [None, *_MIRRORED_MAPS], readings)
     alone = [
         _swapped((0, 2, 1), "second and third"),
         _swapped((1, 0, 2), "first and second"),
         *_other_conventions(own),
         _IN_RADIANS,
     ]
-    repairs = [Repair(tuple(filter(None, fixes))) for fixes in together]
+    repairs = [Repair(tuple(filter(None, fixes[::-1]))) for fixes in together]
     return sorted([*repairs, *(Repair((fix,)) for fix in alone)], key=len)
 
 
@@ -219,8 +223,8 @@ def _other_conventions(own: Convention) -> Iterator[Fix]:
 def unit_repairs(pixel_size: float, other_sizes: Sequence[float]) -> list[Repair]:
     """Return the repairs of the shifts' unit. They may have counted in pixels of `other_sizes`."""
     fixes = [
-        Fix("shift-unit", "shifts in pixels", "shifts in pixels were taken for Å", pixel_power=1),
-        Fix("shift-unit", "shifts in Å", "shifts in Å were taken for pixels", pixel_power=-1),
+        Fix("shift-unit", "shifts × pixel", "shifts in pixels were taken for Å", pixel_power=1),
+        Fix("shift-unit", "shifts ÷ pixel", "shifts in Å were taken for pixels", pixel_power=-1),
     ]
     for ratio in (*_BINNINGS, *(max(x / pixel_size, pixel_size / x) for x in other_sizes)):
         for factor, sign, word in ((ratio, "×", "small"), (1 / ratio, "÷", "large")):

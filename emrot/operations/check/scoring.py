@@ -27,7 +27,7 @@ class Scorer:
     """A score is the correlation of an image with its projection, after both were whitened."""
 
     def __init__(self, band: Band, projector: Projector, images: Terms) -> None:
-        self.band, self._projector = band, projector
+        self.band, self.projector = band, projector
         power = band.ring_means((np.abs(_normalised(images)) ** 2).mean(axis=0))
         # Rings that a filter has emptied hold only round-off.
         self.weights = ((power + 1e-4 * power.max()) ** -0.5).astype(np.float32)
@@ -35,10 +35,13 @@ class Scorer:
     def whitened(self, images: Terms) -> Terms:
         return _normalised(images * self.weights)
 
+    def centred(self, setting: Setting) -> Terms:
+        return setting.images * self._phases(setting.shifts)
+
     def predicted(self, rotations: Floats, setting: Setting) -> Terms:
         """Return the whitened images that the first rows would have without noise."""
         rows = slice(len(rotations))
-        projections = self._projector.project(rotations) * setting.ctf[rows]
+        projections = self.projector.project(rotations) * setting.ctf[rows]
         return self.whitened(projections * self._phases(-setting.shifts[rows]))
 
     def scores(self, rotations: Sequence[Floats], settings: Sequence[Setting]) -> Pixels:
@@ -54,7 +57,7 @@ class Scorer:
             images = np.stack([setting.images[rows] for setting in settings], axis=1)
             images *= self._phases(shifts[rows])
             images *= filters
-            projections = self._projector.project(turns[rows])
+            projections = self.projector.project(turns[rows])
             # Taken as pairs of real numbers, the terms give the real part of their products.
             products = projections.view(np.float32) @ images.view(np.float32).swapaxes(1, 2)
             powers = (projections.real**2 + projections.imag**2) @ (filters**2).swapaxes(1, 2)

@@ -6,7 +6,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from emrot.formats.mrc import Pixels
+from emrot.operations.check.agreement import Agreement
+from emrot.operations.check.candidates import typical_size
 from emrot.operations.check.probes import Probes, Rivals
+from emrot.operations.check.repairs import Repair
 from emrot.operations.check.scoring import lead
 from emrot.operations.check.search import ALIKE, CLEAR, LEAST_GAIN, LIKELY, Search
 from emrot.streaming.columns import Floats
@@ -17,14 +20,18 @@ _UNLIKE = 0.9  # a repair must beat every rival whose projections correlate less
 # If poses are right, a rival's score falls as far as its projections differ from theirs. Junk and
 # errors lessen the fall, but a match by chance has less than this share of it.
 _SHARE_OF_FALL = 0.4
-# A rival that keeps this share of the lead over unrelated poses is right for some of the rows.
-_SECOND_GROUP = 0.2
+# The least share of what the images agree on that the map must have. A mask takes some away.
+_EXPLAINED, _EXPLAINED_FOR_REPAIR, _EXPLAINED_WELL = 0.5, 0.6, 0.8
 
 _NO_MATCH = "the images match these poses no better than poses that are wrong on purpose"
 _WEAK_MATCH = "the images match these poses hardly better than poses that are wrong on purpose"
 _OTHER_FRAME = (
     "the images match the map in part, but about as well or better when it is turned, so it is in "
     "another frame than the poses, or is of something else"
+)
+_OTHER_CONTENT = (
+    "the images match the map in part, but agree with each other on much that it lacks, so it is "
+    "in another frame, of something else, or of only a part of the particle"
 )
 _NO_WINNER = "the images match the map in part, but in several ways that cannot all be right"
 _UNDECIDED = "other poses seem to do better than those given, but no repair wins clearly"
@@ -47,6 +54,7 @@ class Evidence:
     beats_baselines: bool
     objection: Objection | None
     is_off_centre: bool = False
+    explained: float | None = None  # of what the images agree on, if that is clearly not all
 
 
 def weigh(search: Search, extra_turns: Floats) -> Evidence:
@@ -60,8 +68,11 @@ def weigh(search: Search, extra_turns: Floats) -> Evidence:
 
     turns, column = probes.turns(), search.cell[1]
     rotations = Rivals(search.grid[..., column], search.likeness[:, column])
+    agreement = Agreement.of(search.images, search.repair)
     objection = (
         _refuted(search, turns, _OTHER_FRAME)
+        or _other_content(search, agreement)
+        or _spoils_others(search)
         or _refuted(search, rotations, _NO_WINNER)
         or _wrong_scale(search, probes)
         or _outdone(search)
@@ -70,16 +81,23 @@ def weigh(search: Search, extra_turns: Floats) -> Evidence:
     )
     if search.repair and not objection:
         objection = _mends_only_part(search, probes, extra_turns) or _no_clear_win(search, turns)
-    return Evidence(baselines, True, objection, _is_beaten(search, probes.moved_map(), CLEAR))
+    is_off_centre = _is_beaten(search, probes.moved_map(), CLEAR)
+    is_partial = agreement.shortfall(_EXPLAINED_WELL) > LIKELY
+    explained = agreement.explained / agreement.shared if is_partial else None
+    return Evidence(baselines, True, objection, is_off_centre, explained)
 
 
-def second_groups(search: Search, by: float) -> NDArray[np.bool_]:
-    """Mark the cells whose rotations seem to be right for a part of the rows."""
+def second_groups(search: Search, share: float, by: float) -> NDArray[np.bool_]:
+    """Mark the cells whose rotations seem to be right for a part of the rows.
+
+    They keep a `share` more of the chosen poses' gain over unrelated ones than their likeness
+    explains, `by` so many standard errors.
+    """
     column = search.cell[1]
     unrelated = np.median(search.grid[..., column], axis=1)
     likeness = float(np.median(search.likeness[:, column]))
     expected = ((search.likeness - likeness) / max(1 - likeness, 1e-6)).clip(min=0)
-    kept = (expected + _SECOND_GROUP).astype(np.float32)
+    kept = (expected + share).astype(np.float32)
     highest = unrelated[:, None, None] + kept * (search.scores - unrelated)[:, None, None]
     # Errors in the poses raise the scores of near rivals too, so only far ones tell.
     is_far = (expected < 0.4) & (search.likeness < _UNLIKE)
@@ -116,22 +134,24 @@ def _not_borne_out(search: Search, rivals: Rivals) -> Objection | None:
 def _wrong_scale(search: Search, probes: Probes) -> Objection | None:
     factors = probes.telling_factors()
     scores = probes.scaled_shifts(factors)
-    rescales = any(fix.factor != 1 or fix.pixel_power for fix in search.repair.fixes)
-    if _is_beaten(search, scores, _HINT if rescales else _AGAINST):
-        best = factors[scores.mean(axis=0).argmax()]
-        how = f"when they are {'larger' if best > 1 else 'smaller'}" if best else "without them"
-        repaired = f" with the repair '{search.repair.label}'" if search.repair else ""
+    poses, rescales = search.images.poses, any(fix.rescales for fix in search.repair.fixes)
+    ratio = typical_size(search.repair.shifts(poses)) / (typical_size(poses.shifts) or 1)
+    # A new unit must do more than take bad shifts away, and must be pinned down.
+    leads = lead(search.scores, probes.scaled_shifts([0, 0.6, 1.6]))
+    only_shrinks = rescales and leads[0] < LIKELY and ratio < 1
+    if only_shrinks or _is_beaten(search, scores, _HINT if rescales else _AGAINST):
+        best = 0 if only_shrinks else factors[scores.mean(axis=0).argmax()]
+        how = f"when they are {'larger' if best * ratio > 1 else 'smaller'}"
+        how = how if best else "without them"
+        turning = Repair(tuple(fix for fix in search.repair.fixes if not fix.rescales))
+        repaired = f" with the repair '{turning.label}'" if turning else ""
         return Objection(
             f"the rotations fit{repaired}, but the shifts do not: the images match better {how}, "
             "and no known unit explains that",
             concerns_map=False,
         )
-    # A new unit must be pinned down, and must do more than take bad shifts away.
-    if (
-        rescales
-        and (least := lead(search.scores, probes.scaled_shifts([0, 0.6, 1.6])).min()) < LIKELY
-    ):
-        return Objection(_UNDECIDED, float(least), concerns_map=False)
+    if rescales and leads.min() < LIKELY:
+        return Objection(_UNDECIDED, float(leads.min()), concerns_map=False)
     return None
 
 
@@ -141,16 +161,30 @@ def _outdone(search: Search) -> Objection | None:
     return Objection(_UNDECIDED, -float(lead(search.scores, search.grid).min()))
 
 
+def _other_content(search: Search, agreement: Agreement) -> Objection | None:
+    share, by = (_EXPLAINED_FOR_REPAIR, _HINT) if search.repair else (_EXPLAINED, LIKELY)
+    return Objection(_OTHER_CONTENT) if agreement.shortfall(share) > by else None
+
+
+def _spoils_others(search: Search) -> Objection | None:
+    if not second_groups(search, 0.1, _HINT)[0, 0]:
+        return None
+    return Objection(
+        f"the repair '{search.repair.label}' would mend some of the rows, and spoil others that "
+        "fit as they are. If the table was merged from several, check each of those",
+        concerns_map=False,
+    )
+
+
 def _mends_only_part(search: Search, probes: Probes, extra_turns: Floats) -> Objection | None:
-    part = f"the repair '{search.repair.label}' would mend only some of the rows"
-    if second_groups(search, LIKELY)[0, 0]:
-        reason = f"{part}, and spoil others that fit as they are. Check a merged table in its parts"
-        return Objection(reason, concerns_map=False)
     if any(fix.reread for fix in search.repair.fixes) and (
         _least_lead(search, probes.other_readings(extra_turns), _SHARE_OF_FALL, _UNLIKE) < 0
     ):
-        reason = f"{part}, as the table was converted after the mistake. Check the original table"
-        return Objection(reason, concerns_map=False)
+        return Objection(
+            f"the repair '{search.repair.label}' would mend only some of the rows, as the table "
+            "was converted after the mistake. Check the table that it was made from",
+            concerns_map=False,
+        )
     return None
 
 
