@@ -121,7 +121,7 @@ NO_FITS = {
     "another frame": lambda x: with_rotations(x, relion_matrices(x.table) @ turn("x", 12)),
     "better when they are larger": lambda x: x.with_columns(ORIGINS, x.table[ORIGINS] / 7),
     "better without them": lambda x: x.with_columns(ORIGINS, x.table[ORIGINS][::-1]),
-    "spoil others that fit": lambda x: inverted_in(x, 0.7),
+    "spoil others that fit": lambda x: inverted_in(x, 0.78),
     # Half of the tilts come out negative, which a conversion hides.
     "cannot all be right|converted after|no repair wins": lambda x: with_rotations(
         x, relion_matrices(spoiled(x, "tilt and psi swapped").table)

@@ -4,13 +4,14 @@ from collections.abc import Iterator
 from math import ceil, floor, log10
 
 import numpy as np
+from numpy.typing import NDArray
 
 from emrot.errors import counted, listing
 from emrot.operations.check.candidates import typical_size
 from emrot.operations.check.repairs import Repair
 from emrot.operations.check.sample import Sample
 from emrot.operations.check.scoring import lead, standard_error
-from emrot.operations.check.search import ALIKE, CLEAR, LIKELY, Search
+from emrot.operations.check.search import ALIKE, CLEAR, LEAST_GAIN, LIKELY, Search
 from emrot.operations.check.verdict import Evidence, second_groups
 
 MOST_PARTICLES = 10_000
@@ -69,20 +70,33 @@ def findings(search: Search, evidence: Evidence, sample: Sample) -> Iterator[str
         yield from [_MIRRORED_MAP] * ("mirrored-map" in names)
         yield from [_MIRRORED_IMAGES] * ("mirrored-images" in names)
         yield from [_MIRROR_CENTRE] * (not search.knows_mirror)
+        yield from _slightly_better(search)
         yield from _rivals_left(search, sample)
         yield from _shifts_untold(search, "shift-unit" in names)
         yield _HAND
 
 
 def _other_groups(search: Search) -> Iterator[str]:
-    means = np.where(second_groups(search, 0.2, CLEAR), search.grid.mean(axis=0), -np.inf)
-    if np.isfinite(means.max()):
-        row, column = np.unravel_index(means.argmax(), means.shape)
-        label = search.candidates.repairs_of((int(row), int(column)))[0].label
+    if repair := _best_of(search, second_groups(search, 0.2, CLEAR)):
         yield (
-            f"A part of the rows seems to need the repair '{label}'. If the table was merged from "
-            "several, check each of those."
+            f"A part of the rows seems to need the repair '{repair.label}'. If the table was "
+            "merged from several, check each of those."
         )
+
+
+def _slightly_better(search: Search) -> Iterator[str]:
+    """Name a candidate that is surely better, though by too little to be trusted as a repair."""
+    if repair := _best_of(search, lead(search.scores, search.grid) <= -CLEAR):
+        yield (
+            f"The repair '{repair.label}' does better, but by less than {LEAST_GAIN:.0%} of the "
+            "score, so it is not made. Look into it if the map is nearly symmetric."
+        )
+
+
+def _best_of(search: Search, marked: NDArray[np.bool_]) -> Repair:
+    cells = [(int(row), int(column)) for row, column in np.argwhere(marked)]
+    best = max(cells, key=search.grid.mean(axis=0).__getitem__, default=(0, 0))
+    return search.candidates.repairs_of(best)[0]
 
 
 def _rivals_left(search: Search, sample: Sample) -> Iterator[str]:
@@ -113,8 +127,9 @@ def _rivals_left(search: Search, sample: Sample) -> Iterator[str]:
         yield f"These mistakes would look the same, and be repaired as well: {listing(same, 4)}."
     if harmless := list(dict.fromkeys(harmless)):
         yield (
-            "These mistakes could not be told, since they hardly change the images, as with a "
-            f"symmetric map or small shifts: {listing(harmless, 4)}."
+            "These mistakes could not be told, since they hardly change the images at "
+            f"{search.images.scorer.band.resolution:.0f} Å, as with a symmetric map or small "
+            f"shifts: {listing(harmless, 4)}."
         )
 
 

@@ -36,6 +36,8 @@ class Probes:
         self._search, self._scorer = search, search.images.scorer
         self._rotations = search.repair.rotations(search.images.poses)
         self._setting = search.images.setting(search.repair)
+        # The sample is in random order, so the next rows are random ones.
+        self._borrowed = [np.roll(self._rotations, by + 1, axis=0) for by in range(_DRAWS)]
         self._clean = self._scorer.predicted(self._rotations[:NOISE_FREE_IMAGES], self._setting)
 
     def baselines(self) -> dict[str, Pixels]:
@@ -44,14 +46,14 @@ class Probes:
         quaternions = np.random.default_rng(0).normal(size=(_DRAWS, len(rotations), 4))
         quaternions /= np.linalg.norm(quaternions, axis=-1, keepdims=True)
         random = list(Convention("quaternion").to_matrix(quaternions))
-        # The sample is in random order, so the next rows are random ones.
-        borrowed = [np.roll(rotations, by, axis=0) for by in others]
         mispaired = [replace(setting, images=np.roll(setting.images, by, axis=0)) for by in others]
         scores = self._scorer.scores([rotations], mispaired)[:, 0]
         return {
             "mispaired images": np.mean([np.roll(scores[:, by - 1], -by) for by in others], axis=0),
             "random rotations": self._scorer.scores(random, [setting]).mean(axis=(1, 2)),
-            "other rows' rotations": self._scorer.scores(borrowed, [setting]).mean(axis=(1, 2)),
+            "other rows' rotations": self._scorer.scores(self._borrowed, [setting]).mean(
+                axis=(1, 2)
+            ),
         }
 
     def turns(self) -> Rivals:
@@ -85,16 +87,17 @@ class Probes:
         shifts, poses = self._setting.shifts, self._search.images.poses
         return [1, *(x for x in _SCALES if can_tell_scale(poses, shifts, x * shifts))]
 
-    def scaled_shifts(self, factors: Sequence[float]) -> Pixels:
-        return self._with_shifts([factor * self._setting.shifts for factor in factors])
+    def scaled_shifts(self, factors: Sequence[float], borrowed: bool = False) -> Pixels:
+        """Return a column of scores for each factor; perhaps with other rows' rotations."""
+        settings = [replace(self._setting, shifts=x * self._setting.shifts) for x in factors]
+        rotations = self._borrowed if borrowed else [self._rotations]
+        scores: Pixels = self._scorer.scores(rotations, settings).mean(axis=1)
+        return scores
 
     def moved_map(self) -> Pixels:
         """Return the scores with the map moved a little, each way along each axis."""
         moves = np.vstack([np.eye(3), -np.eye(3)]) * self._scorer.band.resolution / 3
-        shifts = self._setting.shifts
-        return self._with_shifts([shifts + turned(self._rotations, x)[:, :2] for x in moves])
-
-    def _with_shifts(self, shifts: Sequence[Floats]) -> Pixels:
+        shifts = (self._setting.shifts + turned(self._rotations, x)[:, :2] for x in moves)
         settings = [replace(self._setting, shifts=each) for each in shifts]
         return self._scorer.scores([self._rotations], settings)[:, 0]
 

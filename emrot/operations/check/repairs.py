@@ -86,6 +86,10 @@ class Repair:
         return sum(fix.step for fix in self.fixes)
 
     @property
+    def rescales(self) -> bool:
+        return any(fix.rescales for fix in self.fixes)
+
+    @property
     def mirrors_ctf(self) -> str:
         return "".join(fix.mirrors_ctf for fix in self.fixes)
 

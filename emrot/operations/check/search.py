@@ -16,8 +16,8 @@ from emrot.operations.check.repairs import Poses, Repair, mirror_variants
 from emrot.operations.check.scoring import Scorer, Setting, lead
 
 # Leads, in standard errors. Chance gives CLEAR to one of 10,000 candidates in 1 check of 350, even
-# if all were as good as the truth. LIKELY serves where few are compared.
-CLEAR, LIKELY = 5.0, 3.0
+# if all were as good as the truth. LIKELY serves where few are compared, and HINT raises a doubt.
+CLEAR, LIKELY, HINT = 5.0, 3.0, 2.0
 LEAST_GAIN = 0.01  # of the score; less is no gain, however sure it is
 ALIKE = 0.95  # projections that correlate so well are the same, as those of symmetry mates are
 NOISE_FREE_IMAGES = 64  # enough to say how alike two candidates' projections are
@@ -106,11 +106,16 @@ def _score_all(images: Images, candidates: Candidates) -> tuple[Pixels, Cell]:
     """Return the grid of scores, and the simplest cell that the best does not clearly beat."""
     grid = images.scorer.scores(candidates.rotations, [*map(images.setting, candidates.columns)])
     means = grid.mean(axis=0)
-    best = grid.reshape(len(grid), -1)[:, means.argmax()]
-    unbeaten = [(int(row), int(column)) for row, column in np.argwhere(~beats(best, grid, CLEAR))]
-    if (0, 0) in unbeaten:
-        return grid, (0, 0)
-    return grid, min(unbeaten, key=lambda x: (len(candidates.repairs_of(x)[0]), -means[x]))
+    beaten = beats(grid.reshape(len(grid), -1)[:, means.argmax()], grid, CLEAR)
+    chosen, fixes = (0, 0), np.inf
+    # Of each number of fixes only the best counts: a poorer cell may be unbeaten by being noisy.
+    ranked = np.argwhere(means >= means[~beaten].min()).tolist() if beaten[chosen] else []
+    for row, column in sorted(ranked, key=lambda cell: -means[cell[0], cell[1]]):
+        if (count := len(candidates.repairs_of((row, column))[0])) < fixes:
+            if beaten[row, column]:
+                break
+            chosen, fixes = (row, column), count
+    return grid, chosen
 
 
 def _best_form(images: Images, forms: Sequence[CtfForm], repair: Repair) -> CtfForm:

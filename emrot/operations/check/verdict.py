@@ -11,11 +11,11 @@ from emrot.operations.check.candidates import typical_size
 from emrot.operations.check.probes import Probes, Rivals
 from emrot.operations.check.repairs import Repair
 from emrot.operations.check.scoring import lead
-from emrot.operations.check.search import ALIKE, CLEAR, LEAST_GAIN, LIKELY, Search
+from emrot.operations.check.search import ALIKE, CLEAR, HINT, LEAST_GAIN, LIKELY, Search
 from emrot.streaming.columns import Floats
 
 _AGAINST = 3.5  # the lead with which one of some dozens of rivals rules the chosen poses out
-_HINT = 2.0  # a lead that is enough to raise a doubt
+_FEW_IMAGES = 100  # fewer may show nothing, even with right poses
 _UNLIKE = 0.9  # a repair must beat every rival whose projections correlate less than this
 # If poses are right, a rival's score falls as far as its projections differ from theirs. Junk and
 # errors lessen the fall, but a match by chance has less than this share of it.
@@ -33,7 +33,10 @@ _OTHER_CONTENT = (
     "the images match the map in part, but agree with each other on much that it lacks, so it is "
     "in another frame, of something else, or of only a part of the particle"
 )
-_NO_WINNER = "the images match the map in part, but in several ways that cannot all be right"
+_NO_WINNER = (
+    "the images match the map in part, but in several ways that cannot all be right, as when "
+    "tables of different conventions were merged"
+)
 _UNDECIDED = "other poses seem to do better than those given, but no repair wins clearly"
 
 
@@ -63,8 +66,7 @@ def weigh(search: Search, extra_turns: Floats) -> Evidence:
     baselines = probes.baselines()
     least = float(lead(search.scores, np.transpose([*baselines.values()])).min())
     if least < CLEAR:
-        weak = Objection(_WEAK_MATCH, least) if least > LIKELY else Objection(_NO_MATCH)
-        return Evidence(baselines, False, weak)
+        return Evidence(baselines, False, _no_match(search, least))
 
     turns, column = probes.turns(), search.cell[1]
     rotations = Rivals(search.grid[..., column], search.likeness[:, column])
@@ -105,6 +107,12 @@ def second_groups(search: Search, share: float, by: float) -> NDArray[np.bool_]:
     return np.asarray(is_far & (lead(np.zeros_like(unrelated), search.grid - highest) < -by))
 
 
+def _no_match(search: Search, least_lead: float) -> Objection:
+    if least_lead > LIKELY:
+        return Objection(_WEAK_MATCH, least_lead)
+    return Objection(_NO_MATCH, HINT if len(search.scores) < _FEW_IMAGES else None)
+
+
 def _is_beaten(search: Search, rivals: Pixels, by: float) -> bool:
     gains = rivals.mean(axis=0) > (1 + LEAST_GAIN) * search.scores.mean()
     return bool((gains & (lead(search.scores, rivals) <= -by)).any())
@@ -132,27 +140,41 @@ def _not_borne_out(search: Search, rivals: Rivals) -> Objection | None:
 
 
 def _wrong_scale(search: Search, probes: Probes) -> Objection | None:
+    """Object if the shifts do better at another size."""
     factors = probes.telling_factors()
     scores = probes.scaled_shifts(factors)
-    poses, rescales = search.images.poses, any(fix.rescales for fix in search.repair.fixes)
-    ratio = typical_size(search.repair.shifts(poses)) / (typical_size(poses.shifts) or 1)
-    # A new unit must do more than take bad shifts away, and must be pinned down.
+    if not _is_beaten(search, scores, HINT if search.repair.rescales else _AGAINST):
+        return _vague_unit(search, probes) if search.repair.rescales else None
+    best = factors[scores.mean(axis=0).argmax()]
+    how = f"when they are {'larger' if best * _shift_ratio(search) > 1 else 'smaller'}"
+    return _bad_shifts(search, how if best else "without them")
+
+
+def _vague_unit(search: Search, probes: Probes) -> Objection | None:
+    """A new unit must do more than take bad shifts away, and must be pinned down on both sides."""
     leads = lead(search.scores, probes.scaled_shifts([0, 0.6, 1.6]))
-    only_shrinks = rescales and leads[0] < LIKELY and ratio < 1
-    if only_shrinks or _is_beaten(search, scores, _HINT if rescales else _AGAINST):
-        best = 0 if only_shrinks else factors[scores.mean(axis=0).argmax()]
-        how = f"when they are {'larger' if best * ratio > 1 else 'smaller'}"
-        how = how if best else "without them"
-        turning = Repair(tuple(fix for fix in search.repair.fixes if not fix.rescales))
-        repaired = f" with the repair '{turning.label}'" if turning else ""
-        return Objection(
-            f"the rotations fit{repaired}, but the shifts do not: the images match better {how}, "
-            "and no known unit explains that",
-            concerns_map=False,
-        )
-    if rescales and leads.min() < LIKELY:
-        return Objection(_UNDECIDED, float(leads.min()), concerns_map=False)
-    return None
+    if leads[0] < LIKELY and _shift_ratio(search) < 1:
+        return _bad_shifts(search, "without them")
+    # Junk rows match what all views share, the better the smaller their shifts. That part of the
+    # score must not be all that speaks against larger ones.
+    own = probes.scaled_shifts([1, 1.6]) - probes.scaled_shifts([1, 1.6], borrowed=True)
+    least = min(float(leads.min()), float(lead(own[:, 0], own[:, 1])))
+    return Objection(_UNDECIDED, least, concerns_map=False) if least < LIKELY else None
+
+
+def _shift_ratio(search: Search) -> float:
+    poses = search.images.poses
+    return typical_size(search.repair.shifts(poses)) / (typical_size(poses.shifts) or 1)
+
+
+def _bad_shifts(search: Search, how: str) -> Objection:
+    others = Repair(tuple(fix for fix in search.repair.fixes if not fix.rescales))
+    repaired = f" with the repair '{others.label}'" if others else ""
+    return Objection(
+        f"the rotations fit{repaired}, but the shifts do not: the images match better {how}, and "
+        "no known unit is clearly right",
+        concerns_map=False,
+    )
 
 
 def _outdone(search: Search) -> Objection | None:
@@ -162,12 +184,12 @@ def _outdone(search: Search) -> Objection | None:
 
 
 def _other_content(search: Search, agreement: Agreement) -> Objection | None:
-    share, by = (_EXPLAINED_FOR_REPAIR, _HINT) if search.repair else (_EXPLAINED, LIKELY)
+    share, by = (_EXPLAINED_FOR_REPAIR, HINT) if search.repair else (_EXPLAINED, LIKELY)
     return Objection(_OTHER_CONTENT) if agreement.shortfall(share) > by else None
 
 
 def _spoils_others(search: Search) -> Objection | None:
-    if not second_groups(search, 0.1, _HINT)[0, 0]:
+    if not second_groups(search, 0.1, HINT)[0, 0]:
         return None
     return Objection(
         f"the repair '{search.repair.label}' would mend some of the rows, and spoil others that "
