@@ -1,35 +1,44 @@
-"""What the page draws, as points in space. The page only projects them."""
+"""What the page draws, as points in space. The page only projects them.
+
+In every picture x, y and z are the axes of the frame, and x′, y′ and z′ the object's own,
+whichever of the two turns.
+"""
 
 from dataclasses import dataclass, field
-from functools import cache
-from itertools import pairwise, product
 from typing import Any
 
 import numpy as np
 
 from emrot.crystal import Cell
 from emrot.crystal.cell import NCODES
+from emrot.demo import aeroplane
+from emrot.demo.aeroplane import mesh
+from emrot.demo.symbols import symbols
 from emrot.explanations.formulas import as_euler, spec_names
 from emrot.rotations import Convention, Floats, axis_rotation
 from emrot.rotations.kinds import polar_frame
 
-_AXIS_LENGTH, _ARC_RADII = 1.5, (1.0, 1.12, 1.24)
-# A right hand, of boxes: thumb along x, first finger along y, second along z.
-_HAND = [
-    ((-3, 4), (-3, 3), (-1, 1)),  # palm
-    ((-2, 3), (-6, -3), (-1, 1)),  # wrist
-    ((4, 8), (-2, 0), (-1, 1)),  # thumb
-    ((3, 4), (3, 9), (-1, 1)),  # first finger
-    ((1, 2), (3, 5), (-1, 7)),  # second finger
-    ((-1, 0), (3, 5), (-1, 2)),  # third and fourth, curled
-    ((-3, -2), (3, 5), (-1, 2)),
+__all__ = [
+    "cell_caption",
+    "cell_scene",
+    "mesh",
+    "rotation_scene",
+    "step_angles",
+    "step_count",
+    "turns_frame",
 ]
-_UNIT = 0.1
+
+_REACH = 1.58  # the page's pictures hold a sphere of this radius, and labels around it
+_ARC_RADII = (1.17, 1.24, 1.31)
+_ORIGIN, _IDENTITY = np.zeros(3), np.eye(3)
+_AXIS_AND_ANGLE = Convention("cosines")
+_CIRCLE = np.radians(np.arange(0, 360, 10))
+_FLOOR = _ARC_RADII[0] * np.column_stack([np.cos(_CIRCLE), np.sin(_CIRCLE), 0 * _CIRCLE])
 
 
 @dataclass
 class Scene:
-    """Lines, each with a style that the page knows, and the object's points."""
+    """Lines, each with a style that the page knows, and the corners of each object in turn."""
 
     lines: list[dict[str, Any]] = field(default_factory=list)
     points: Floats = field(default_factory=lambda: np.zeros((0, 3)))
@@ -39,10 +48,9 @@ class Scene:
             {"style": style, "points": np.array(points), "label": label, "arrow": arrow}
         )
 
-    def add_axes(self, style: str, frame: Floats, mark: str = "") -> None:
-        length = _AXIS_LENGTH * (0.9 if mark else 1)
+    def add_axes(self, style: str, frame: Floats, length: float, mark: str = "") -> None:
         for name, direction in zip("xyz", frame.T, strict=True):
-            self.add(style, [np.zeros(3), length * direction], name + mark, arrow=True)
+            self.add(style, [_ORIGIN, length * direction], name + mark, arrow=True)
 
     def add_arc(
         self,
@@ -51,140 +59,199 @@ class Scene:
         axis: Floats,
         start: Floats,
         degrees: float,
-        centre: Floats | None = None,
+        centre: Floats = _ORIGIN,
+        style: str = "arc",
     ) -> None:
-        centre = np.zeros(3) if centre is None else centre
-        sweep = np.clip(degrees, -720, 720) * np.linspace(0, 1, int(min(abs(degrees), 720) / 9) + 2)
+        """Add the angle through which `start` turns about `axis`, with the sector that it spans."""
+        if abs(degrees) > 360:  # whole turns would only hide where the arc ends
+            degrees = np.fmod(degrees, 360)
+        sweep = np.linspace(0, degrees, int(abs(degrees) / 7) + 2)
         points = centre + axis_rotation(axis, sweep) @ start
-        self.add(f"guide step{step}", [points[0], centre, points[-1]])
-        self.add(f"arc step{step}", points, name, arrow=bool(abs(degrees) > 3))
+        if style == "arc":
+            self.add(f"sector step{step}", [centre, *points])
+        self.add(f"{style} step{step}", points, name, bool(style == "arc" and abs(degrees) > 4))
 
-    def as_json(self, seen_from: Floats | None = None) -> dict[str, Any]:
-        turn = np.eye(3) if seen_from is None else seen_from
-        lines = [
-            {**line, "points": (line["points"] @ turn).round(6).tolist()} for line in self.lines
-        ]
-        return {"lines": lines, "points": (self.points @ turn).round(6).tolist()}
+    def as_json(self, view: Floats = _IDENTITY, origin: Floats = _ORIGIN) -> dict[str, Any]:
+        """List the points, measured from `origin` along the columns of `view`."""
 
+        def listed(points: Floats) -> Any:
+            return ((points - origin) @ view).round(6).tolist()
 
-@cache
-def hand() -> tuple[Floats, list[list[int]]]:
-    """Return the object's points, and its faces, each counter-clockwise from outside."""
-    # The boxes' own sides cut space into cells, which is just fine enough to sort by depth.
-    cuts = [sorted({end for box in _HAND for end in box[axis]}) for axis in range(3)]
-    spans = (
-        [range(*map(c.index, side)) for c, side in zip(cuts, box, strict=True)] for box in _HAND
-    )
-    cells = {cell for span in spans for cell in product(*span)}
-    corners: dict[tuple[int, ...], int] = {}
-    faces = []
-    for cell, axis, side in product(sorted(cells), range(3), (0, 1)):
-        out, u, v = np.roll(np.eye(3, dtype=int), -axis, axis=0)
-        if tuple(cell + (2 * side - 1) * out) not in cells:
-            around = cell + side * out + np.array([0 * u, u, u + v, v])[:: 2 * side - 1]
-            faces.append([corners.setdefault(tuple(corner), len(corners)) for corner in around])
-    points = [[c[index] for c, index in zip(cuts, corner, strict=True)] for corner in corners]
-    return _UNIT * np.array(points, float), faces
+        lines = [{**line, "points": listed(line["points"])} for line in self.lines]
+        return {"lines": lines, "points": listed(self.points)}
 
 
-def mesh() -> dict[str, Any]:
-    """Return the faces, and for each the sides at which the surface bends."""
-    points, faces = hand()
-    sides = [list(pairwise([*face, face[0]])) for face in faces]
-    normals = [tuple(np.sign(np.cross(*np.diff(points[face[:3]], axis=0)))) for face in faces]
-    facing = {side: normal for own, normal in zip(sides, normals, strict=True) for side in own}
-    creases = [[side for side in own if facing[side] != facing[side[::-1]]] for own in sides]
-    return {"faces": faces, "creases": creases}
+def step_count(convention: Convention) -> int:
+    return 3 if convention.form.kind in ("euler", "lattman", "polar") else 2
+
+
+def turns_frame(convention: Convention) -> bool:
+    """Tell whether the steps turn the frame, as those behind Lattman's angles do."""
+    euler = as_euler(convention)
+    return (euler[0] if euler else convention.form).frame
 
 
 def rotation_scene(
-    convention: Convention, values: Floats, progress: float = 1.0, from_axes: bool = False
+    convention: Convention, values: Floats, progress: float = 1.0, from_axes: float = 0.0
 ) -> dict[str, Any]:
     """Draw a rotation, `progress` of the way (0 to 1) through its steps.
 
-    Where the axes turn, the object stays, unless the scene is seen `from_axes`. "matrix" is R so
-    far, and "step" the step that is under way.
+    Where the frame turns, the object stays, and `from_axes` (0 to 1) carries the viewer round to
+    the turned frame. Beside the lines and points, "matrix" is R so far, "step" is the step that is
+    under way, and "ghost" is where the object began in the frame, as a matrix.
     """
-    scene, form = Scene(), convention.form
-    inner = values[np.argsort(convention.order)] * (180 / np.pi if form.radians else 1)
-    euler = as_euler(convention)
-    count = 3 if euler or form.kind == "polar" else 2
-    done = np.clip(progress * count - np.arange(count), 0, 1)
-    if euler:
-        if form.kind == "lattman":
-            inner = np.array([inner[0] + inner[2], 2 * inner[1], inner[0] - inner[2]]) / 2
-        form, names = euler
-        turn = _euler(scene, form.axes, form.moving, names, inner * form.senses, done)
-    elif form.kind == "polar":
-        turn = _polar(scene, polar_frame(form), spec_names(convention), inner * form.senses, done)
-    else:
-        whole = convention.to_matrix(values)
-        *axis, kappa = Convention("cosines").from_matrix(whole.T if form.frame else whole)
-        # A clockwise turn is drawn about the axis that its values give.
-        axis, kappa = form.senses[2] * np.array(axis), form.senses[2] * kappa
-        name = spec_names(convention)[3] if form.kind == "cosines" else "angle"
-        turn = _about_axis(scene, (0, 1), name, np.array(axis), kappa * done[1])
-
-    scene.add_axes("fixed", np.eye(3))
-    scene.add_axes("moving", turn, "′")
-    scene.points = hand()[0] if form.frame else hand()[0] @ turn.T
-    return scene.as_json(turn if form.frame and from_axes else None) | {
-        "matrix": (turn.T if form.frame else turn).tolist(),
+    scene, count = Scene(), step_count(convention)
+    turn = _add_steps(scene, convention, values, np.clip(progress * count - np.arange(count), 0, 1))
+    frame, own, view = _IDENTITY, turn, _IDENTITY
+    if turns_frame(convention):
+        frame, own, view = turn, _IDENTITY, _part_of(turn, from_axes)
+    scene.add("floor", _FLOOR @ frame.T)
+    scene.add_axes("fixed", frame, _REACH)
+    scene.add_axes("moving", own, 0.9 * _REACH, "′")
+    scene.points = aeroplane.points() @ own.T
+    has_ghost = from_axes or not turns_frame(convention)
+    return scene.as_json(view) | {
+        "ghost": (view.T @ frame).round(6).tolist() if has_ghost else None,
+        "matrix": (frame.T @ own).tolist(),
         "step": int(progress * count) if progress < 1 else None,
     }
+
+
+def _part_of(turn: Floats, fraction: float) -> Floats:
+    if fraction in (0, 1):
+        return turn if fraction else _IDENTITY
+    values = _AXIS_AND_ANGLE.from_matrix(turn)
+    return axis_rotation(values[:3], fraction * values[3])
+
+
+def step_angles(convention: Convention, values: Floats) -> Floats:
+    """Return the Euler or polar angles behind the values, in degrees and in the spec's order."""
+    form = convention.form
+    angles: Floats = values[np.argsort(convention.order)] * (180 / np.pi if form.radians else 1)
+    if form.kind == "lattman":
+        angles = np.array([angles[0] + angles[2], 2 * angles[1], angles[0] - angles[2]]) / 2
+    return angles
+
+
+def _add_steps(scene: Scene, convention: Convention, values: Floats, done: Floats) -> Floats:
+    """Draw the part of each step that is `done`, and return the turn that they make."""
+    form, names = convention.form, spec_names(convention)
+    if euler := as_euler(convention):
+        form, names = euler
+        angles = step_angles(convention, values) * form.senses
+        return _euler(scene, form.axes, form.moving, symbols(names), angles, done)
+    if form.kind == "polar":
+        angles = step_angles(convention, values) * form.senses
+        return _polar(scene, polar_frame(form), symbols(names), angles, done)
+    axis, kappa = _axis_and_angle(convention, values)
+    if not done[0]:
+        return _IDENTITY
+    scene.add("axis step0", np.outer([-1.1, _REACH], done[0] * axis), "axis", arrow=True)
+    if form.kind == "cosines":
+        _direction_angles(scene, names, axis, done[0])
+    name = names[3] if form.kind == "cosines" else "angle"
+    return _about_axis(scene, 1, name, axis, form.senses[2] * kappa * done[1])
+
+
+def _axis_and_angle(convention: Convention, values: Floats) -> tuple[Floats, float]:
+    """Return the axis that the values give, and the angle about it in the convention's sense."""
+    form, inner = convention.form, values[np.argsort(convention.order)]
+    if form.kind == "matrix":
+        inner = _AXIS_AND_ANGLE.from_matrix(Convention("matrix").to_matrix(inner))
+        return inner[:3], inner[3]
+    if form.kind == "quaternion":
+        inner = np.roll(inner, int(form.scalar_last))
+        axis, angle = inner[1:], 2 * np.degrees(np.arctan2(np.linalg.norm(inner[1:]), inner[0]))
+    else:
+        axis, angle = inner[:3], inner[3] if form.kind == "cosines" else np.linalg.norm(inner)
+        angle = np.degrees(angle) if form.radians else angle
+    length = np.linalg.norm(axis)
+    return axis / length if length else _IDENTITY[2], float(angle)
 
 
 def _euler(
     scene: Scene, axes: str, moving: bool, names: list[str], angles: Floats, done: Floats
 ) -> Floats:
-    turn = np.eye(3)
-    for step, (letter, name) in enumerate(zip(axes, names, strict=True)):
-        frame, index = turn if moving else np.eye(3), "xyz".index(letter)
-        axis, degrees = frame[:, index], angles[step] * done[step]
-        if done[step] > 0:
-            scene.add(f"spindle step{step}", [-0.5 * axis, _ARC_RADII[step] * axis])
-            scene.add_arc(step, name, axis, _ARC_RADII[step] * frame[:, (index + 1) % 3], degrees)
+    turn, indices = _IDENTITY, ["xyz".index(letter) for letter in axes]
+    # The middle arc begins on the last axis, to show how that one is tilted.
+    starts = [(indices[0] + 1) % 3, indices[2], (indices[2] + 1) % 3]
+    for step in np.flatnonzero(done).tolist():
+        frame = turn if moving else _IDENTITY
+        axis, degrees = frame[:, indices[step]], angles[step] * done[step]
+        scene.add(f"spindle step{step}", [-1.1 * axis, 1.35 * axis])
+        scene.add_arc(step, names[step], axis, _ARC_RADII[step] * frame[:, starts[step]], degrees)
         turn = axis_rotation(axis, degrees) @ turn
     return turn
 
 
 def _polar(scene: Scene, frame: Floats, names: list[str], angles: Floats, done: Floats) -> Floats:
-    up, along, _ = frame
-    azimuth, zenith = angles[1] * done[0], angles[0] * done[1]
-    facing = axis_rotation(up, azimuth) @ along
-    scene.add_arc(0, names[1], up, _ARC_RADII[0] * along, azimuth)
+    up, along, across = frame
+    azimuth, zenith, radius = angles[1] * done[0], angles[0] * done[1], _ARC_RADII[0]
+    if done[0]:
+        scene.add_arc(0, names[1], up, radius * along, azimuth)
     if not done[1]:
-        return np.eye(3)
-    normal = np.cross(up, facing)
-    scene.add_arc(1, names[0], normal, _ARC_RADII[0] * up, zenith)
-    return _about_axis(
-        scene, (2, 2), names[2], axis_rotation(normal, zenith) @ up, angles[2] * done[2]
-    )
+        return _IDENTITY
+    normal = axis_rotation(up, azimuth) @ across
+    axis = axis_rotation(normal, zenith) @ up
+    scene.add_arc(1, names[0], normal, radius * up, zenith)
+    scene.add("guide step1", [radius * axis, radius * (axis - (axis @ up) * up)])
+    scene.add("axis step2", [-1.1 * axis, _REACH * axis], "axis", arrow=True)
+    return _about_axis(scene, 2, names[2], axis, angles[2] * done[2])
 
 
-def _about_axis(
-    scene: Scene, steps: tuple[int, int], name: str, axis: Floats, degrees: float
-) -> Floats:
-    scene.add(f"axis step{steps[0]}", [-0.9 * axis, 1.6 * axis], "axis", arrow=True)
+def _direction_angles(scene: Scene, names: list[str], axis: Floats, done: float) -> None:
+    """Draw the angles from x, y and z to the axis, whose cosines are its components."""
+    for name, start, cosine in zip(names, _IDENTITY, axis, strict=False):
+        normal = np.cross(start, axis)
+        if sine := np.linalg.norm(normal):
+            degrees = done * np.degrees(np.arctan2(sine, cosine))
+            arc = normal / sine, _ARC_RADII[0] * start, degrees
+            scene.add_arc(0, f"acos {name}", *arc, style="angle")
+
+
+def _about_axis(scene: Scene, step: int, name: str, axis: Floats, degrees: float) -> Floats:
     if degrees:
-        across = np.cross(axis, np.eye(3)[np.abs(axis).argmin()])
+        nearest = _IDENTITY[np.abs(axis).argmin()]
+        across = nearest - (nearest @ axis) * axis
         scene.add_arc(
-            steps[1], name, axis, 0.3 * across / np.linalg.norm(across), degrees, 1.2 * axis
+            step, name, axis, 0.27 * across / np.linalg.norm(across), degrees, 1.36 * axis
         )
     return axis_rotation(axis, degrees)
 
 
-def cell_scene(cell: Cell, ncode: int) -> dict[str, Any]:
-    """Draw a, b and c against x, y and z."""
+def cell_scene(
+    cell: Cell, ncode: int, places: Floats | None = None, rotations: Floats | None = None
+) -> dict[str, Any]:
+    """Draw a, b, c and a*, b*, c* against x, y and z.
+
+    Objects may stand in the cell, numbered, at ``(n, 3)`` fractional `places` and turned by
+    ``(n, 3, 3)`` `rotations`.
+    """
     scene, edges = Scene(), cell.orthogonalization(ncode).T
-    edges *= 1.15 / np.linalg.norm(edges, axis=1).max()
-    scene.add_axes("fixed", np.eye(3))
+    edges /= np.linalg.norm(edges, axis=1).max()
+    reciprocal = np.linalg.inv(edges).T
+    scene.add_axes("fixed", _IDENTITY, 1.3)
     for step, name in enumerate("abc"):
         edge, one, other = np.roll(edges, -step, axis=0)
-        scene.add(f"axis step{step}", [np.zeros(3), edge], name, arrow=True)
+        scene.add(f"axis step{step}", [_ORIGIN, edge], name, arrow=True)
         for corner in (one, other, one + other):
             scene.add("edge", [corner, corner + edge])
-    return scene.as_json()
+        if places is None:
+            star = 1.14 * reciprocal[step] / np.linalg.norm(reciprocal[step])
+            scene.add(f"reciprocal step{step}", [_ORIGIN, star], f"{name}*", arrow=True)
+    if "a+b" in NCODES[ncode]:
+        scene.add("guide", [_ORIGIN, edges[0] + edges[1]], "a+b")
+    if places is not None and rotations is not None:
+        size = 0.38 * (abs(np.linalg.det(edges)) / max(len(places), 2)) ** (1 / 3)
+        centres = (places @ edges)[:, None]
+        scene.points = np.concatenate(
+            centres + size * aeroplane.points() @ rotations.swapaxes(1, 2)
+        )
+        for number, centre in enumerate(centres, 1):
+            scene.add("number", centre, str(number))
+    ends = np.concatenate([line["points"] for line in scene.lines])
+    middle = (ends.min(axis=0) + ends.max(axis=0)) / 2
+    return scene.as_json(_REACH / np.linalg.norm(ends - middle, axis=1).max() * _IDENTITY, middle)
 
 
 def cell_caption(ncode: int) -> str:

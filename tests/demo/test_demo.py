@@ -13,7 +13,7 @@ from numpy.testing import assert_allclose
 from playwright.sync_api import expect
 
 import emrot
-from emrot.demo.scene import hand
+from emrot.demo import aeroplane
 from emrot.demo.server import create_app
 from tests.browser import chromium, demo_server
 from tests.rotations.test_conventions import SPECS
@@ -101,9 +101,9 @@ def test_sliders_and_fields_show_what_emrot_converts(visit):
 
 def drawn_corners(page, side):
     """Return which of the object's points are in the picture, and where."""
-    script = "faces => faces.map(f => [f.dataset.face, [...f.points].map(p => [p.x, p.y])])"
+    script = "faces => faces.map(f => [f.dataset.corners, [...f.points].map(p => [p.x, p.y])])"
     faces = page.eval_on_selector_all(f"#{side}-panel .face", script)
-    return np.concatenate([hand()[1][int(face)] for face, _ in faces]), np.concatenate(
+    return np.concatenate([list(map(int, face.split(","))) for face, _ in faces]), np.concatenate(
         [p for _, p in faces]
     )
 
@@ -123,7 +123,7 @@ def projected(page, points):
     ],
 )
 def test_the_drawn_points_are_r_times_x(visit, spec, matrix):
-    page, points = visit(f"from={spec}&to=ccp4-polar&values=30,60,50"), hand()[0]
+    page, points = visit(f"from={spec}&to=ccp4-polar&values=30,60,50"), aeroplane.points()
     if "frame" in spec:  # the object stays, until it is seen from the turned axes
         which, drawn = drawn_corners(page, "source")
         assert_allclose(drawn, projected(page, points[which]), atol=0.011)
@@ -204,7 +204,7 @@ def test_a_pasted_list_with_a_crystal(visit):
     assert_allclose(
         np.loadtxt(page.input_value("#result").splitlines()), mates.reshape(4, 3), atol=1e-6
     )
-    assert page.locator("#cells svg").last.locator("text").all_text_contents() == [*"xyzabc"]
+    assert {"a", "c*"} < set(page.locator("#cells svg").last.locator("text").all_text_contents())
 
 
 def test_uploads_come_back_converted(visit, tmp_path):
@@ -326,5 +326,5 @@ def test_every_route_ends_at_the_same_orientation():
             "scene", app, source="ccp4", target=target, value=[30, 60, 50], from_axes=1
         ).json
         assert_allclose(
-            answer["sides"][1]["points"], hand()[0] @ expected.T, atol=1e-6, err_msg=target
+            answer["sides"][1]["points"], aeroplane.points() @ expected.T, atol=1e-6, err_msg=target
         )

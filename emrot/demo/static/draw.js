@@ -1,10 +1,15 @@
-// Project a scene onto an SVG element. The points come from the server; only the camera is here.
+// Paint a scene into an SVG element. The points come from the server, and are only projected here.
 "use strict";
 
 const settings = JSON.parse(document.getElementById("settings").textContent);
 
-const dot = (a, b) => a[0] * b[0] + a[1] * b[1] + a[2] * b[2];
-const between = (a, b, t) => a.map((value, i) => value + t * (b[i] - value));
+const EDGE = 182; // half the width of a picture
+const LIGHT = [-0.3, -0.75, 0.55]; // from above the viewer's left shoulder
+const ARROWHEADS = { arc: 6.5, axis: 6.5 };
+const SURFACES = ["floor", "sector"];
+
+const pointList = (points) => points.map((p) => `${Math.round(p[0] * 100) / 100},${Math.round(p[1] * 100) / 100}`).join(" ");
+const outlineOf = (faces) => faces.map((face) => `M${face.list}Z`).join("");
 
 function svgElement(name, attributes) {
   const element = document.createElementNS("http://www.w3.org/2000/svg", name);
@@ -12,145 +17,121 @@ function svgElement(name, attributes) {
   return element;
 }
 
-class Camera {
-  constructor() {
-    this.views = new Map();
-    this.reset();
-  }
-
-  reset() {
-    this.azimuth = 0.45;
-    this.elevation = 0.55;
-    this.redraw();
-  }
-
-  turn(right, down) {
-    this.azimuth -= right;
-    this.elevation = Math.max(-1.55, Math.min(1.55, this.elevation + down));
-    this.redraw();
-  }
-
-  /** Return x and y in the picture, and the depth towards the viewer. */
-  project(point) {
-    const [ca, sa] = [Math.cos(this.azimuth), Math.sin(this.azimuth)];
-    const [ce, se] = [Math.cos(this.elevation), Math.sin(this.elevation)];
-    const depth = dot(point, [ca * ce, sa * ce, se]);
-    const scale = 100 / (1 - depth / 9);
-    return [scale * dot(point, [-sa, ca, 0]), scale * dot(point, [ca * se, sa * se, -ce]), 100 * depth];
-  }
-
-  show(svg, scene) {
-    if (!this.views.has(svg) && svg.tabIndex >= 0) this.listen(svg);
-    this.views.set(svg, scene);
-    drawScene(svg, scene, this);
-  }
-
-  redraw() {
-    for (const [svg, scene] of this.views) drawScene(svg, scene, this);
-  }
-
-  listen(svg) {
-    svg.addEventListener("pointerdown", (event) => svg.setPointerCapture(event.pointerId));
-    svg.addEventListener("pointermove", (event) => {
-      if (svg.hasPointerCapture(event.pointerId)) this.turn(event.movementX / 120, event.movementY / 120);
-    });
-    svg.addEventListener("keydown", (event) => {
-      const step = { ArrowLeft: [-1, 0], ArrowRight: [1, 0], ArrowUp: [0, -1], ArrowDown: [0, 1] }[event.key];
-      if (!step) return;
-      event.preventDefault();
-      this.turn(step[0] / 10, step[1] / 10);
-    });
-  }
-}
-
-const EDGE = 185;
-const WIDTHS = { fixed: 1, edge: 1, guide: 1, moving: 1.9, spindle: 3, arc: 3, axis: 3 };
-const pointList = (points) => points.map((p) => `${p[0].toFixed(2)},${p[1].toFixed(2)}`).join(" ");
-
+/** Paint from the back: the ghost, the surfaces, the objects, the lines and the labels. */
 function drawScene(svg, scene, camera) {
-  const lines = scene.lines.map((line) => ({ ...line, points: line.points.map((p) => camera.project(p)) }));
-  // Far things are painted first, and near things cover them.
-  const pieces = [...faces(scene.points.map((p) => camera.project(p))), ...lines.flatMap(segments)];
-  pieces.sort((a, b) => a.depth - b.depth);
-  const size = svg.classList.contains("small") ? 20 : 15;
-  svg.setAttribute("viewBox", `${-EDGE} ${-EDGE} ${2 * EDGE} ${(scene.points.length ? 2 : 1.7) * EDGE}`);
-  svg.replaceChildren(...pieces.map((piece) => piece.element), ...labels(lines, size, pieces.flatMap((piece) => (piece.middle ? [piece.middle] : []))));
+  const project = (points) => points.map((point) => camera.project(point));
+  const all = scene.lines.map((line) => ({ ...line, kind: line.style.split(" ")[0], points: project(line.points) }));
+  const lines = all.filter((line) => !SURFACES.includes(line.kind)).sort((a, b) => a.points.at(-1)[2] - b.points.at(-1)[2]);
+  const surfaces = all.filter((line) => SURFACES.includes(line.kind)).reverse();
+  const parts = visibleParts(project(scene.points));
+  const ghost = scene.ghost ? visibleParts(project(settings.corners.map((p) => scene.ghost.map((row) => dot(row, p))))).flat() : [];
+  const faces = parts.flat();
+  for (const line of lines) line.samples = samplesAlong(line.points, 2);
+
+  const room = new Room(svg.classList.contains("small") ? 19 : 15.5, [...faces, ...ghost], lines);
+  svg.setAttribute("viewBox", `${-EDGE} ${-EDGE} ${2 * EDGE} ${2 * EDGE}`);
+  svg.replaceChildren(
+    svgElement("path", { d: outlineOf(ghost), class: "ghost" }),
+    ...surfaces.map((surface) => svgElement("polygon", { points: pointList(surface.points), class: surface.style })),
+    ...parts.flatMap(paintPart),
+    ...lines.flatMap((line) => paintLine(line, faces)),
+    ...room.labels(),
+  );
 }
 
-function faces(points) {
-  if (!points.length) return [];
-  return settings.faces.flatMap((face, index) => {
-    const [a, b, c, d] = face.map((i) => points[i]);
-    const [u, v] = [c.map((x, i) => x - a[i]), d.map((x, i) => x - b[i])];
-    // The picture's y runs down, so this normal points away from the viewer on a front face.
-    const normal = [u[1] * v[2] - u[2] * v[1], u[2] * v[0] - u[0] * v[2], u[0] * v[1] - u[1] * v[0]];
-    if (normal[2] >= 0) return [];
-    const depth = (a[2] + c[2]) / 2;
-    const light = dot(normal, [0.45, 0.7, -0.55]) / Math.hypot(...normal);
-    const colour = `hsl(35 22% ${(56 + 27 * light + depth / 9).toFixed(0)}%)`;
-    const element = svgElement("polygon", {
-      points: pointList([a, b, c, d]), fill: colour, stroke: colour, class: "face", "data-face": index,
+/** Return the parts of all objects, the farthest first, each as its faces that look our way. */
+function visibleParts(points) {
+  const objects = [];
+  for (let first = 0; first < points.length; first += settings.corners.length) {
+    const [body, ...limbs] = settings.parts.map((part) => part.map((face) => new Face(face, points, first)));
+    const nearness = (part) => part[0].points[0][2] + part[1].points[0][2];
+    limbs.sort((a, b) => nearness(a) - nearness(b));
+    // A limb stands on the body with its first face. If we could see that face, the body is before it.
+    const parts = [...limbs.filter((limb) => limb[0].visible), body, ...limbs.filter((limb) => !limb[0].visible)];
+    objects.push({ nearness: nearness(body), parts });
+  }
+  objects.sort((a, b) => a.nearness - b.nearness);
+  return objects.flatMap((object) => object.parts.map((part) => part.filter((face) => face.visible)));
+}
+
+/** A convex face of an object, as it lies in the picture. */
+class Face {
+  constructor({ corners, colour }, points, first) {
+    this.points = corners.map((corner) => points[first + corner]);
+    const [a, b, c, d] = this.points;
+    const [ux, uy, uz, vx, vy, vz] = [c[0] - a[0], c[1] - a[1], c[2] - a[2], d[0] - b[0], d[1] - b[1], d[2] - b[2]];
+    // The picture's y runs down, which makes the outward normal v × u.
+    this.normal = [vy * uz - vz * uy, vz * ux - vx * uz, vx * uy - vy * ux];
+    this.visible = this.normal[2] > 0;
+    if (!this.visible) return;
+    const [xs, ys] = [this.points.map((p) => p[0]), this.points.map((p) => p[1])];
+    Object.assign(this, { corners, colour, list: pointList(this.points) });
+    Object.assign(this, { left: Math.min(...xs), right: Math.max(...xs), top: Math.min(...ys), bottom: Math.max(...ys) });
+  }
+
+  covers(x, y) {
+    if (x < this.left || x > this.right || y < this.top || y > this.bottom) return false;
+    return this.points.every((a, i, points) => {
+      const b = points[(i + 1) % points.length];
+      return (b[0] - a[0]) * (y - a[1]) <= (b[1] - a[1]) * (x - a[0]);
     });
-    const outline = settings.creases[index].map((side) => `M${pointList(side.map((i) => points[i]))}`).join("");
-    if (!outline) return [{ depth, element }];
-    return [{ depth, element }, { depth: depth + 3, element: svgElement("path", { d: outline, class: "crease" }) }];
-  });
+  }
+
+  hides(point) {
+    return this.covers(point[0], point[1]) && dot(this.normal, point) < dot(this.normal, this.points[0]);
+  }
 }
 
-/** Cut a line into short pieces, so that it passes behind and in front of the object. */
-function segments(line) {
-  const pieces = [];
-  const isDashed = /guide|spindle/.test(line.style);
-  const width = WIDTHS[line.style.split(" ")[0]];
-  line.points.slice(1).forEach((end, i) => {
-    const start = line.points[i];
-    const count = Math.ceil(Math.hypot(...end.map((x, k) => x - start[k])) / 18);
-    for (let n = 0; n < count; n++) {
-      const ends = [between(start, end, n / count), between(start, end, (n + (isDashed ? 0.55 : 1)) / count)];
-      const depth = (ends[0][2] + ends[1][2]) / 2;
-      const attributes = { points: pointList(ends), class: line.style, "stroke-width": (width * (1 + depth / 330)).toFixed(1) };
-      pieces.push({ depth, element: svgElement("polyline", attributes), middle: between(...ends, 0.5) });
-    }
+function paintPart(faces) {
+  const painted = faces.map((face) => {
+    const light = 0.8 + (0.24 * dot(face.normal, LIGHT)) / Math.hypot(...face.normal);
+    const colour = `rgb(${face.colour.map((value) => Math.round(value * light))})`;
+    return svgElement("polygon", { points: face.list, fill: colour, stroke: colour, class: "face", "data-corners": face.corners });
   });
-  if (line.arrow) pieces.push(arrowhead(line));
-  return pieces;
+  return [svgElement("path", { d: outlineOf(faces), class: "outline" }), ...painted];
+}
+
+/** Return points along a line, at most `spacing` apart. Those between its own corners are marked. */
+function samplesAlong(points, spacing) {
+  const samples = [points[0]];
+  for (let i = 1; i < points.length; i++) {
+    const [a, b] = [points[i - 1], points[i]];
+    const count = Math.ceil(Math.hypot(b[0] - a[0], b[1] - a[1]) / spacing);
+    for (let n = 1; n < count; n++) {
+      const t = n / count;
+      samples.push([a[0] + t * (b[0] - a[0]), a[1] + t * (b[1] - a[1]), a[2] + t * (b[2] - a[2]), BETWEEN]);
+    }
+    samples.push(b);
+  }
+  return samples;
+}
+
+const BETWEEN = "between corners";
+
+/** Paint the stretches of a line that no object hides, and its arrowhead. */
+function paintLine(line, faces) {
+  const stretches = [[]];
+  let hidden = false;
+  for (const point of line.samples) {
+    hidden = faces.some((face) => face.hides(point));
+    if (!hidden) stretches.at(-1).push(point);
+    else if (stretches.at(-1).length) stretches.push([]);
+  }
+  const painted = stretches.filter((stretch) => stretch.length > 1).map((stretch) => {
+    const corners = stretch.filter((point, i) => point[3] !== BETWEEN || i === 0 || i === stretch.length - 1);
+    return svgElement("polyline", { points: pointList(corners), class: line.style });
+  });
+  return line.arrow && !hidden ? [...painted, arrowhead(line)] : painted;
 }
 
 function arrowhead(line) {
   const [before, tip] = line.points.slice(-2);
   const length = Math.hypot(tip[0] - before[0], tip[1] - before[1]) || 1;
-  const size = (/arc|axis/.test(line.style) ? 6 : 4) * (1 + tip[2] / 500);
+  const size = (ARROWHEADS[line.kind] ?? 4.6) * (1 + tip[2] / 700);
   const [dx, dy] = [0, 1].map((i) => (size * (tip[i] - before[i])) / length);
-  const corners = [[1, 0], [-1.2, 0.9], [-1.2, -0.9]].map(([along, across]) => [
-    tip[0] + along * dx - across * dy, tip[1] + along * dy + across * dx,
+  const corners = [[0.7, 0], [-1.4, 0.8], [-1, 0], [-1.4, -0.8]].map(([along, across]) => [
+    tip[0] + along * dx - across * dy,
+    tip[1] + along * dy + across * dx,
   ]);
-  return { depth: tip[2] + 1, element: svgElement("polygon", { points: pointList(corners), class: `head ${line.style}` }) };
-}
-
-/** Put each label beside its line, in the nearest place that is free, and if possible clear of lines. */
-function labels(lines, size, onLines) {
-  const box = (x, y, width, height) => ({ x, y, width, height });
-  const clash = (a, b) => Math.abs(a.x - b.x) < (a.width + b.width) / 2 && Math.abs(a.y - b.y) < (a.height + b.height) / 2;
-  const taken = lines.filter((line) => line.arrow).map((line) => box(...line.points.at(-1).slice(0, 2), 8, 8));
-  const labelled = lines.filter((line) => line.label).sort((a, b) => a.label.length - b.label.length);
-  return labelled.map((line) => {
-    const [x, y] = line.style.includes("arc") ? line.points[line.points.length >> 1] : line.points.at(-1);
-    const [width, height] = [size * (0.72 * line.label.length + 0.2), size * 1.25];
-    const places = [];
-    for (let distance = 7; distance < 90; distance += 7) {
-      for (const swing of [0, 0.6, -0.6, 1.2, -1.2, 1.9, -1.9, 2.5, -2.5, Math.PI]) {
-        const angle = Math.atan2(y, x) + swing;
-        const [dx, dy] = [(distance + width / 2) * Math.cos(angle), (distance + height / 2) * Math.sin(angle)];
-        places.push(box(x + dx, y + dy, width, height));
-      }
-    }
-    const inside = (p) => Math.abs(p.x) + width / 2 < EDGE && Math.abs(p.y) + height / 2 < EDGE;
-    const free = (p) => inside(p) && !taken.some((other) => clash(p, other));
-    const clear = (p) => free(p) && !onLines.some(([px, py]) => clash(p, box(px, py, 4, 4)));
-    const place = places.slice(0, 20).find(clear) ?? places.find(free) ?? places[0];
-    taken.push(place);
-    const text = svgElement("text", { x: place.x, y: place.y, class: line.style, "font-size": size });
-    text.textContent = line.label;
-    return text;
-  });
+  return svgElement("polygon", { points: pointList(corners), class: `head ${line.style}` });
 }
