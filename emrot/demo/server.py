@@ -16,7 +16,7 @@ from contextlib import suppress
 from pathlib import Path
 
 from emrot.crystal.cell import NCODES
-from emrot.demo.lessons import lessons
+from emrot.demo.help import lessons
 from emrot.demo.scene import mesh
 from emrot.errors import EmrotWarning, UsageError, missing_extra
 from emrot.presets import all_presets
