@@ -15,18 +15,18 @@ from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
 
-from emrot.crystal.cell import NCODES
 from emrot.demo.help import lessons
 from emrot.demo.scene import mesh
 from emrot.errors import EmrotWarning, UsageError, missing_extra
-from emrot.presets import all_presets
-from emrot.rotations.spec import AXES
 
 try:
     from flask import Flask, Response, abort, render_template, request
     from werkzeug.serving import make_server
 
-    from emrot.demo.api import LARGEST_UPLOAD, TOO_LARGE, api
+    from emrot.demo import api, converter, uploads
+    from emrot.demo.form import FieldError
+    from emrot.demo.menus import page_context
+    from emrot.demo.uploads import LARGEST_UPLOAD, TOO_LARGE
 except ImportError:
     raise missing_extra("flask", "demo") from None
 
@@ -42,7 +42,8 @@ _HEADERS = {
 def create_app(token: str) -> Flask:
     app = Flask(__name__)
     app.config.update(MAX_CONTENT_LENGTH=LARGEST_UPLOAD, MAX_FORM_MEMORY_SIZE=LARGEST_UPLOAD)
-    app.register_blueprint(api)
+    for module in (api, converter, uploads):
+        app.register_blueprint(module.routes, url_prefix="/api")
 
     @app.before_request
     def guard() -> None:
@@ -62,19 +63,18 @@ def create_app(token: str) -> Flask:
         response.headers.update(_HEADERS)
         return response
 
+    @app.errorhandler(FieldError)
+    def field_error(error: FieldError) -> dict[str, str]:
+        # Half-typed values are a normal answer; a browser would log any other status as an error.
+        return dict(zip(("field", "error"), error.args, strict=True))
+
     @app.errorhandler(413)
     def too_large(_: Exception) -> tuple[dict[str, str], int]:
         return {"error": TOO_LARGE}, 413
 
     @app.get("/")
     def index() -> str:
-        settings = {"axes": AXES, **mesh()}
-        return render_template(
-            "index.html",
-            presets=all_presets(),
-            ncodes=NCODES,
-            settings=settings | {"largest": LARGEST_UPLOAD, "tooLarge": TOO_LARGE},
-        )
+        return render_template("index.html", **page_context())
 
     @app.get("/help")
     def help_page() -> str:

@@ -1,55 +1,89 @@
-// The converter: lists of values, tables and models.
+// The converter: a list of values and its result, with the crystal that they belong to.
 "use strict";
 
 class Converter {
-  constructor(source, target, onUpdate) {
-    Object.assign(this, { source, target, onUpdate });
-    this.form = document.getElementById("convert");
-    this.camera = new Camera();
+  /** `events` has `edited()`, `updated()` and `show(values, isSecond)`, which takes a row to the Demo. */
+  constructor(source, target, events) {
+    Object.assign(this, { source, target, events, form: byId("convert"), camera: new Camera() });
+    this.controls = this.form.elements;
     this.update = coalesced(() => this.refresh());
+
     this.form.addEventListener("submit", (event) => event.preventDefault());
-    this.form.addEventListener("input", (event) => event.target.closest("#table, #model") || this.update());
-    for (const kind of ["table", "model"]) {
-      document.querySelector(`#${kind} button`).addEventListener("click", () => this.upload(kind));
-    }
+    for (const control of [byId("crystal"), this.controls.both_solutions]) control.addEventListener("input", this.update);
+    this.controls.list.addEventListener("input", () => this.edited());
+    byId("group-menu").addEventListener("input", (event) => (this.controls.spacegroup.value = event.target.value));
+    for (const input of document.querySelectorAll("[data-opens]")) input.addEventListener("change", () => this.open(input));
+    copies(byId("copy-result"), () => this.answer?.text ?? "");
+    onClick("save-result", () => this.answer && download("rotations.txt", `${this.answer.text}\n`));
   }
 
-  /** Return the form, with only the file that is wanted. */
-  body(file) {
+  get list() {
+    return this.controls.list.value;
+  }
+
+  set list(text) {
+    this.controls.list.value = text;
+  }
+
+  edited() {
+    this.events.edited();
+    return this.update();
+  }
+
+  /** Read a file into the box that a file button names. */
+  async open(input) {
+    const [file, box] = [input.files[0], this.controls[input.dataset.opens]];
+    if (file.size > settings.longestList) showProblem("list", box.name, settings.listTooLong);
+    else {
+      box.value = await file.text();
+      box.dispatchEvent(new Event("input", { bubbles: true }));
+    }
+    input.value = "";
+  }
+
+  /** Return the form, with only the files of one `card`. */
+  body(card) {
     const body = new FormData(this.form);
-    for (const kind of ["table", "model"]) if (kind !== file) body.delete(kind);
+    for (const input of this.form.querySelectorAll("[type=file][name]")) if (!card?.contains(input)) body.delete(input.name);
     body.set("source", this.source.info.name);
     body.set("target", this.target.info.name);
     return body;
   }
 
   async refresh() {
-    document.getElementById("list-names").textContent = this.source.info.names.join(" ");
-    const answer = await ask("list", this.body());
-    document.getElementById("result").value = answer?.text ?? "";
-    document.getElementById("result-note").textContent = answer?.note ?? "";
-    this.onUpdate();
-    if (!answer) return;
-    const cells = document.getElementById("cells");
-    cells.hidden = !answer.cells.length;
-    answer.cells.forEach((scene, i) => {
-      this.camera.show(cells.children[i].querySelector("svg"), scene);
-      cells.children[i].querySelector("span").textContent = scene.caption;
-    });
+    for (const [side, { info }] of [["source", this.source], ["target", this.target]]) {
+      for (const place of document.querySelectorAll(`.${side}-names`)) place.textContent = info.names.join(" ");
+    }
+    const { names } = this.target.info;
+    const answer = (this.answer = await ask("list", this.body()));
+    this.showRows(names, answer?.rows ?? []);
+    byId("result-note").textContent = answer?.note ?? "";
+    for (const button of ["copy-result", "save-result"]) byId(button).disabled = !answer;
+    if (answer) byId("group-menu").value = answer.spacegroup;
+    const [input, output] = answer?.cells ?? [];
+    this.showCells([input, output?.caption === input?.caption ? null : output, answer?.mates]);
+    this.events.updated();
+    document.dispatchEvent(new Event("converted"));
   }
 
-  async upload(kind) {
-    const [summary, button] = ["pre", "button"].map((name) => document.querySelector(`#${kind} ${name}`));
-    summary.textContent = "";
-    if (this.form.elements[kind].files[0]?.size > settings.largest) return showProblem(kind, settings.tooLarge);
-    button.disabled = true;
-    const answer = await ask(kind, this.body(kind));
-    button.disabled = false;
-    if (!answer) return;
-    summary.textContent = answer.summary;
-    const text = atob(answer.data);
-    const bytes = new Uint8Array(text.length);
-    for (let i = 0; i < text.length; i++) bytes[i] = text.charCodeAt(i);
-    download(answer.name, bytes);
+  showRows(names, rows) {
+    const line = ({ number, values, remark, input, second }) => {
+      const button = element("button", { type: "button", className: "link", ariaLabel: `Show row ${number} in the Demo` }, "Show");
+      onClick(button, () => this.events.show(input, second));
+      const cells = values.map((value) => element("td", { className: "number" }, value));
+      return element("tr", {}, element("th", { scope: "row" }, second ? "" : number), element("td", {}, button), ...cells, element("td", { className: "remark" }, remark));
+    };
+    const head = element("tr", {}, element("td", { colSpan: 2 }), ...names.map((name) => element("th", { scope: "col" }, name)), element("td"));
+    byId("result").replaceChildren(element("thead", {}, head), element("tbody", {}, ...rows.map(line)));
+  }
+
+  showCells(scenes) {
+    byId("no-cell").hidden = Boolean(scenes[0]);
+    byId("cells").querySelectorAll("figure").forEach((figure, i) => {
+      figure.hidden = !scenes[i];
+      if (!scenes[i]) return;
+      this.camera.show(figure.querySelector("svg"), scenes[i]);
+      figure.querySelector("span").textContent = scenes[i].caption;
+    });
   }
 }

@@ -1,63 +1,175 @@
-// Put the parts together, and keep their state in the address.
+// Put the parts together, and pass the values between the Demo and the converter.
 "use strict";
 
-const CRYSTAL_FIELDS = ["cell", "spacegroup", "ncode_in", "ncode_out", "sides"];
 let tab = "demo";
-let saving;
+let lesson = "";
+/** The list follows the Demo's values until the user writes in it. */
+let listIsOwn = false;
+/** The values of the present rotation as they were in each convention, to come back to. */
+const earlierValues = new Map();
+/** The CRYST1 line and the sign of Phaser that were last seen in the list. */
+let listMarks = "";
+/** What the last swap made of the list, and what the list was before. */
+let lastSwap = null;
 
-const source = new Picker("source", (previous) => {
-  // The numbers stay while they can, to show how their meaning changes. Otherwise the rotation does.
-  const [old, now] = [previous.form, source.info.form];
-  const alike = ["kind", "radians", "scalar_last"].every((key) => old[key] === now[key]);
-  rebuild(alike ? demo.values : source.info.values);
-});
-const target = new Picker("target", () => rebuild(demo.values));
-const demo = new Demo(source, target, saveState);
-const converter = new Converter(source, target, saveState);
+const source = new Picker("source", sourceChanged, () => demo.update().then(() => demo.matrix));
+const target = new Picker("target", () => conventionsChanged(demo.values));
+const demo = new Demo(source, target, { edited: valuesEdited, pasted, modeChanged: () => showLesson(""), drawn: saveState });
+const converter = new Converter(source, target, { edited: listEdited, updated: saveState, show: showInDemo });
+for (const name of ["table", "model", "peaks"]) new Job(name, converter);
+
+/** The numbers stay while they can, to show how their meaning changes. Otherwise the rotation stays. */
+function sourceChanged(previous) {
+  const isAlike = ["kind", "radians", "scalar_last"].every((key) => previous.form[key] === source.info.form[key]);
+  if (isAlike) earlierValues.clear();
+  else earlierValues.set(previous.name, demo.values);
+  return conventionsChanged(isAlike ? demo.values : (earlierValues.get(source.info.name) ?? source.info.exact));
+}
+
+function conventionsChanged(values) {
+  showLesson("");
+  demo.showsSecond = false;
+  return rebuild(values);
+}
 
 async function rebuild(values) {
+  byId("help").href = source.part("explain").href;
   await demo.build(values);
-  if (tab === "convert") await converter.update();
+  if (tab === "convert") await updateConverter();
 }
 
-function showTab(name) {
-  tab = name;
-  for (const button of document.querySelectorAll("[data-tab]")) {
-    button.setAttribute("aria-current", button.dataset.tab === name);
-    document.getElementById(button.dataset.tab).hidden = button.dataset.tab !== name;
+function updateConverter() {
+  if (!listIsOwn) converter.list = demo.values.join(" ");
+  return converter.update();
+}
+
+function valuesEdited() {
+  earlierValues.clear();
+  clearProblem("paste");
+}
+
+function listEdited() {
+  listIsOwn = true;
+  const marks = [converter.list.match(/^\s*CRYST1.*/im), /\bEULE/i.test(converter.list) || null].join("");
+  if (marks && marks !== listMarks) pasted(converter.list, "list");
+  listMarks = marks;
+}
+
+async function showTab(name) {
+  // A list of one rotation is the Demo's rotation too. A longer one stays as the user left it.
+  if (name === "demo" && tab === "convert" && listIsOwn) {
+    await converter.update();
+    const only = converter.answer?.only;
+    listIsOwn = !only && converter.list.trim() !== "";
+    if (only) {
+      valuesEdited();
+      demo.build(only);
+    }
   }
-  converter.form.elements.list.value ||= name === "convert" ? demo.values.join(" ") : "";
-  return (name === "demo" ? demo : converter).update();
+  tab = document.body.dataset.tab = name;
+  for (const button of document.querySelectorAll("button[data-tab]")) button.ariaCurrent = button.dataset.tab === name;
+  for (const route of [...shownProblems.keys()]) clearProblem(route);
+  await (name === "demo" ? demo.update() : updateConverter());
 }
 
-function saveState() {
-  // Browsers refuse very frequent changes of the address.
-  clearTimeout(saving);
-  saving = setTimeout(() => {
-    const state = new URLSearchParams({ tab, from: source.info.name, to: target.info.name, values: demo.values.join(",") });
-    if (demo.fromAxes.checked) state.set("from_axes", "1");
-    const fields = converter.form.elements;
-    if (fields.cell.value) for (const name of CRYSTAL_FIELDS) state.set(name, fields[name].value);
-    history.replaceState(null, "", `#${state}`);
-  }, 150);
+async function showInDemo(values, isSecond) {
+  listIsOwn ||= String(values) !== String(demo.values); // a mate must not replace the row that it came from
+  tab = "demo";
+  demo.modes.value = "rotation";
+  valuesEdited();
+  showLesson("");
+  demo.showsSecond = isSecond;
+  await Promise.all([rebuild(values), showTab("demo")]);
 }
 
-async function loadState() {
-  const state = new URLSearchParams(location.hash.slice(1));
-  let refused = "";
-  for (const [picker, key, usual] of [[source, "from", "ccp4"], [target, "to", "ccp4-polar"]]) {
-    if (await picker.choose(state.get(key) ?? usual)) continue;
-    refused = `The address names an unknown convention: ${state.get(key)}`;
-    await picker.choose(usual);
+function addDemoValues() {
+  converter.list = `${converter.list.trimEnd()}\n${demo.values.join(" ")}`.trimStart();
+  converter.edited();
+}
+
+/** Exchange input and output. The result becomes the input, so that the rotation stays. */
+async function swap() {
+  const { controls } = converter;
+  const [before, inputInfo] = [{ list: converter.list, listIsOwn }, source.info];
+  const isLastSwapUndone = lastSwap?.list === converter.list && lastSwap.name === source.info.name && lastSwap.before.name === target.info.name;
+  let list = null;
+  if (isLastSwapUndone) ({ list, listIsOwn } = lastSwap.before);
+  else if (listIsOwn || (tab === "convert" && controls.cell.value)) {
+    const body = converter.body();
+    for (const key of ["spacegroup", "both_solutions", "self_rotation"]) body.delete(key);
+    list = (await ask("list", body))?.text;
+    if (list === undefined) return showTab("convert");
+    listIsOwn = true;
   }
-  demo.fromAxes.checked = state.has("from_axes");
-  for (const name of CRYSTAL_FIELDS) if (state.has(name)) converter.form.elements[name].value = state.get(name);
-  await demo.build(state.get("values")?.split(",") ?? source.info.values);
-  await showTab(state.get("tab") === "convert" ? "convert" : "demo");
-  if (refused) showProblem("page", refused);
-  document.body.dataset.ready = "";
+  await demo.update();
+  const keepsNumbers = demo.sameNumbers || !demo.answer;
+  const values = keepsNumbers ? demo.values : ((target.info.name !== inputInfo.name && earlierValues.get(target.info.name)) || demo.answer.sides[1].exact);
+  if (keepsNumbers) earlierValues.clear();
+  else earlierValues.set(inputInfo.name, demo.values);
+  source.show(target.info);
+  target.show(inputInfo);
+  [controls.ncode_in.value, controls.ncode_out.value] = [controls.ncode_out.value, controls.ncode_in.value];
+  if (list !== null) converter.list = list;
+  lastSwap = list === null || isLastSwapUndone ? null : { list, name: source.info.name, before: { ...before, name: inputInfo.name } };
+  await conventionsChanged(values);
 }
 
-for (const button of document.querySelectorAll("[data-tab]")) button.addEventListener("click", () => showTab(button.dataset.tab));
-window.addEventListener("hashchange", loadState);
+/** Take a pasted line: some values, a Phaser solution, or a CRYST1 record. */
+async function pasted(text, field = "values") {
+  const answer = await ask("paste", new URLSearchParams({ text, field, source: source.info.name }));
+  if (!answer) return;
+  for (const [name, value] of Object.entries(answer.controls)) converter.controls[name].value = value;
+  byId("message").textContent = answer.note;
+  if (answer.source || answer.values) valuesEdited();
+  if (answer.source) await source.choose(answer.source, demo.matrix);
+  await rebuild(answer.values ?? (answer.source ? source.info.exact : demo.values));
+}
+
+function showLesson(name) {
+  lesson = name in settings.lessons ? name : "";
+  byId("lesson-text").textContent = settings.lessons[lesson]?.text ?? "";
+  byId("message").textContent = "";
+  for (const button of document.querySelectorAll("[data-lesson]")) button.ariaPressed = button.dataset.lesson === lesson;
+}
+
+function startLesson(name) {
+  const { state } = settings.lessons[name];
+  // A list or a crystal of the user's own outlasts a lesson that has no use for them.
+  const isForList = state.tab === "convert";
+  demo.camera.reset();
+  history.pushState(isForList ? null : history.state, "", `#${new URLSearchParams({ ...(isForList ? {} : crystalState()), ...state, lesson: name })}`);
+  return loadState();
+}
+
+function enlarge(isLarge) {
+  document.body.classList.toggle("large", isLarge);
+  byId("enlarge").ariaPressed = isLarge;
+}
+
+for (const button of document.querySelectorAll("button[data-tab]")) onClick(button, () => showTab(button.dataset.tab));
+for (const button of document.querySelectorAll("[data-lesson]")) onClick(button, () => startLesson(button.dataset.lesson));
+onClick("swap", swap);
+onClick("add-values", addDemoValues);
+onClick("enlarge", () => enlarge(!document.body.classList.contains("large")));
+
+// A format of one program brings that program with it.
+converter.controls.extension.addEventListener("change", (event) => {
+  const programs = settings.writers[event.target.value];
+  if (programs && !programs.includes(target.info.name)) target.change(programs[0]);
+});
+// A CRYST1 line can only be meant for the crystal, wherever it is pasted.
+document.addEventListener("paste", (event) => {
+  const text = event.clipboardData.getData("text").trim();
+  if (event.defaultPrevented || !/^CRYST1.*$/i.test(text)) return;
+  event.preventDefault();
+  pasted(text, "page");
+});
+// A presenter's remote control sends these keys.
+document.addEventListener("keydown", (event) => {
+  const action = { PageDown: "next", PageUp: "back" }[event.key];
+  if (!action || tab !== "demo" || !document.body.classList.contains("large")) return;
+  event.preventDefault();
+  demo.player[action]();
+});
+window.addEventListener("popstate", loadState);
 loadState();

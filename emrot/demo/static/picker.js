@@ -1,30 +1,50 @@
-// Choose a convention: a program, or the menus that spell a spec.
+// Choose a convention: a program, or the builder's menus, which spell a spec.
 "use strict";
 
 class Picker {
-  /** `onChange(previous)` is called once the server has described the new choice. */
-  constructor(id, onChange) {
-    this.form = document.getElementById(id);
-    this.menus = this.form.elements;
-    this.onChange = onChange;
-    this.form.addEventListener("change", (event) => this.changed(event.target));
-    this.menus.download.addEventListener("click", () => download("my-convention.toml", this.info.file));
+  /**
+   * `onChange(previous)` is called once the server has described the user's new choice. Its
+   * example values are those of the matrix that `rotation()` promises.
+   */
+  constructor(side, onChange, rotation = async () => null) {
+    Object.assign(this, { card: byId(side), onChange, rotation, lastOfKind: {} });
+    this.menus = Object.fromEntries([...this.card.querySelectorAll("select")].map((menu) => [menu.name, menu]));
+    for (const menu of Object.values(this.menus)) menu.addEventListener("change", () => this.changed(menu));
+    onClick(this.part("build"), () => this.openBuilder(this.part("builder").hidden));
+    onClick(this.part("save"), () => download("my-convention.toml", this.info.file));
   }
 
-  async changed(menu) {
-    if (menu.name === "kind") this.offerAxes(menu.value);
-    const program = menu.name === "program" && menu.value;
-    if (!program) this.form.querySelector("details").open = true;
+  part(name) {
+    return this.card.querySelector(`.${name}`);
+  }
+
+  openBuilder(isOpen) {
+    this.part("builder").hidden = !isOpen;
+    this.part("build").ariaExpanded = isOpen;
+    this.card.classList.toggle("building", isOpen);
+  }
+
+  changed(menu) {
+    if (menu.name === "program") return menu.value ? this.change(menu.value) : this.openBuilder(true);
+    if (menu.name === "kind") {
+      this.offerAxes(menu.value);
+      return this.change(this.lastOfKind[menu.value] ?? this.spec());
+    }
+    // What is built from a program keeps that program's order of values.
+    const origin = this.info.program || this.info.name.split("@")[1];
+    return this.change(origin ? `${this.spec()}@${origin}` : this.spec());
+  }
+
+  /** Choose as the user does. */
+  async change(name) {
     const previous = this.info;
-    if (await this.choose(program || this.spec())) this.onChange(previous);
+    if (await this.choose(name, await this.rotation())) await this.onChange(previous);
   }
 
-  /** Describe a convention. With a matrix, its example values are those of that rotation. */
-  async choose(name) {
+  async choose(name, matrix) {
     const request = (this.request = {});
-    const info = await ask("convention", new URLSearchParams({ name, matrix: this.matrix?.flat().join(" ") ?? "" }));
+    const info = await ask("convention", new URLSearchParams({ name, matrix: matrix?.flat().join(" ") ?? "" }));
     if (!info || request !== this.request) return false;
-    this.info = info;
     this.show(info);
     return true;
   }
@@ -47,22 +67,31 @@ class Picker {
   }
 
   offerAxes(kind) {
-    const words = (axes) => (kind === "polar" ? `from ${axes[0]}, round from ${axes[1]}` : [...axes].join(", "));
+    const words = (axes) => (kind === "polar" ? `pole ${axes[0]}, azimuth 0 at ${axes[1]}` : [...axes].join(", "));
     this.menus.axes.replaceChildren(...(settings.axes[kind] ?? []).map((axes) => new Option(words(axes), axes)));
+    if (kind in settings.axes) this.menus.axes.value = kind === "polar" ? "zx" : "zyz";
   }
 
-  show({ name, spec, order, form, description, equals }) {
+  show(info) {
+    const { form } = (this.info = info);
+    this.lastOfKind[form.kind] = info.name;
     this.offerAxes(form.kind);
     const chosen = {
-      program: name === spec ? "" : name, kind: form.kind, axes: form.axes,
+      program: info.program, kind: form.kind, axes: form.axes,
       moving: form.moving ? "moving" : "fixed", frame: form.frame ? "frame" : "",
       unit: form.radians ? "rad" : "", scalar: form.scalar_last ? "xyzw" : "",
     };
-    form.senses.forEach((sense, i) => (chosen[`sense${i}`] = sense > 0 ? "+" : "-"));
+    const angles = { euler: ["First turn", "Second turn", "Third turn"], polar: ["Zenith", "Azimuth", "Turn"] }[form.kind];
+    form.senses.forEach((sense, i) => {
+      chosen[`sense${i}`] = sense > 0 ? "+" : "-";
+      this.menus[`sense${i}`].previousElementSibling.textContent = angles?.[i] ?? "Turn";
+    });
     for (const [menu, value] of Object.entries(chosen)) this.menus[menu].value = value;
     for (const [menu, used] of Object.entries(Picker.uses(form.kind))) this.menus[menu].parentElement.hidden = !used;
-    this.form.querySelector(".spec").textContent = spec;
-    this.form.querySelector(".description").textContent = `The spec's values are ${order.join(" ")}. ${description}`;
-    this.form.querySelector(".equals").textContent = equals.join(", ") || "none";
+    this.part("spec").textContent = info.spec;
+    this.part("description").textContent = info.program ? info.description : `Programs that equal it: ${info.equals.join(", ") || "none"}.`;
+    const help = new URL(this.part("explain").href);
+    help.searchParams.set("convention", info.program || info.spec);
+    this.part("explain").href = help;
   }
 }

@@ -2,17 +2,25 @@
 "use strict";
 
 const token = new URLSearchParams(location.search).get("token");
+const shownProblems = new Map(); // for each route, where its last complaint stands
 
-function showProblem(field, message) {
-  const place = document.getElementById(`problem-${field}`) ?? document.getElementById("problem-page");
+function showProblem(route, field, message) {
+  clearProblem(route);
+  const place = byId(`problem-${field}`) ?? byId("problem-page");
   place.textContent = message;
-  document.querySelector(`[aria-describedby="${place.id}"]`)?.setAttribute("aria-invalid", "true");
+  place.closest("details")?.setAttribute("open", "");
+  describedBy(place)?.setAttribute("aria-invalid", "true");
+  shownProblems.set(route, place);
 }
 
-function clearProblems() {
-  for (const place of document.querySelectorAll(".problem")) place.textContent = "";
-  for (const field of document.querySelectorAll("[aria-invalid]")) field.removeAttribute("aria-invalid");
+function clearProblem(route) {
+  const place = shownProblems.get(route);
+  if (!shownProblems.delete(route)) return;
+  place.textContent = "";
+  describedBy(place)?.removeAttribute("aria-invalid");
 }
+
+const describedBy = (place) => document.querySelector(`[aria-describedby="${place.id}"]`);
 
 /** Post a form. Return the answer, or null after showing what was wrong. */
 async function ask(route, body) {
@@ -23,8 +31,8 @@ async function ask(route, body) {
   } catch {
     answer = { error: "emrot does not answer. Is 'emrot demo' still running?" };
   }
-  clearProblems();
-  if (answer.error) showProblem(answer.field, answer.error);
+  if (answer.error) showProblem(route, answer.field, answer.error);
+  else clearProblem(route);
   return answer.error ? null : answer;
 }
 
@@ -46,12 +54,4 @@ function coalesced(job) {
     })();
     return running;
   };
-}
-
-function download(name, content) {
-  const link = document.createElement("a");
-  link.href = URL.createObjectURL(new Blob([content]));
-  link.download = name;
-  link.click();
-  setTimeout(() => URL.revokeObjectURL(link.href), 60000);
 }

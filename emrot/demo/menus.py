@@ -1,0 +1,71 @@
+"""What the page's menus offer. All of it comes from the presets and the crystal's tables."""
+
+from collections import defaultdict
+from typing import Any
+
+from emrot.crystal.cell import NCODES
+from emrot.crystal.spacegroup import space_group_menu
+from emrot.demo.controls import LABELS, SIDES, TABLE_LABELS
+from emrot.demo.converter import LIST_TOO_LONG, LONGEST_LIST
+from emrot.demo.lessons import LESSONS
+from emrot.demo.scene import mesh
+from emrot.demo.uploads import LARGEST_UPLOAD, TOO_LARGE
+from emrot.presets import all_presets
+from emrot.rotations.spec import AXES
+
+Groups = dict[str, list[tuple[str, str]]]  # under each heading, the values and their texts
+
+_UNGROUPED = "Other programs"
+
+
+def page_context() -> dict[str, Any]:
+    """Return what the page's template needs, with the "settings" for its scripts."""
+    writers = _writers()
+    settings = {
+        "axes": AXES,
+        "lessons": {name: lesson._asdict() for name, lesson in LESSONS.items()},
+        "writers": writers,
+        "largest": LARGEST_UPLOAD,
+        "tooLarge": TOO_LARGE,
+        "longestList": LONGEST_LIST,
+        "listTooLong": LIST_TOO_LONG,
+    }
+    return {
+        "programs": _programs(),
+        "groups": _space_groups(),
+        "ncodes": [(code, f"{code}: x, y, z on {', '.join(axes)}") for code, axes in NCODES.items()],
+        "extensions": [(extension, extension) for extension in (".star", ".csv", *sorted(writers))],
+        "sides": [("", f"{SIDES['both']}, except for Phaser's lines"), *SIDES.items()],
+        "lessons": LESSONS,
+        "labels": LABELS,
+        "table_labels": TABLE_LABELS,
+        "settings": settings | mesh(),
+    }
+
+
+def _programs() -> Groups:
+    groups: Groups = defaultdict(list)
+    for preset in sorted(all_presets(), key=lambda preset: preset.title.lower()):
+        groups[preset.group or _UNGROUPED].append((preset.name, preset.title))
+    return dict(sorted(groups.items(), key=lambda group: (group[0] == _UNGROUPED, group[0])))
+
+
+def _space_groups() -> Groups:
+    """List the groups that a protein can have first."""
+    groups: Groups = defaultdict(list)
+    for entry in sorted(space_group_menu(), key=lambda entry: not entry.is_chiral):
+        heading = entry.system.capitalize() + ("" if entry.is_chiral else ", not for proteins")
+        groups[heading].append((entry.name, f"{entry.name} ({entry.number})"))
+    return groups
+
+
+def _writers() -> dict[str, list[str]]:
+    """Return, for each extension that names a program, that one and the others that write it."""
+    presets, writers = all_presets(), {}
+    for preset in presets:
+        for name, layout in preset.tables.items():
+            # Every program may write a STAR file, whatever its extension.
+            is_shared = name not in ("star", "csv")
+            others = [x.name for x in presets if is_shared and name in x.tables and x is not preset]
+            writers |= {extension: [preset.name, *others] for extension in layout.extensions}
+    return writers

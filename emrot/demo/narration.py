@@ -1,0 +1,115 @@
+"""What the Demo says beside its pictures: the factors of R, and why two routes differ."""
+
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+
+from emrot.demo.scene import step_angles, turns_frame
+from emrot.demo.symbols import symbols
+from emrot.explanations import formulas, relation
+from emrot.presets import Preset
+from emrot.rotations import Convention, Floats, Spec, axis_rotation
+from emrot.rotations.kinds import polar_frame
+from emrot.rotations.spec import Factor
+
+_locks = lru_cache(maxsize=256)(formulas.locks)
+
+
+class Product(NamedTuple):
+    """R as turns about x, y or z, leftmost first. A factor's value is an index into `names`."""
+
+    factors: tuple[Factor, ...]
+    steps: tuple[int, ...]  # the step that uses each value
+    names: list[str]
+
+    @property
+    def labels(self) -> list[dict[str, object]]:
+        return [
+            {
+                "axis": "xyz"[axis],
+                "angle": "−" * (sign < 0) + symbols(self.names)[value],
+                "step": self.steps[value],
+            }
+            for axis, sign, value in self.factors
+        ]
+
+    def matrices(self, angles: Floats, steps_done: float) -> list[Floats]:
+        """Return the factors so far. One whose step is still to come is the identity."""
+        so_far = angles * np.clip(steps_done - np.array(self.steps), 0, 1)
+        return [
+            axis_rotation(np.eye(3)[axis], sign * so_far[value])
+            for axis, sign, value in self.factors
+        ]
+
+
+@lru_cache(maxsize=256)
+def product(convention: Convention) -> Product | None:
+    """Return the factors of R, for the kinds that have any."""
+    form = convention.form
+    if euler := formulas.as_euler(convention):
+        return Product(euler[0].factors, (0, 1, 2), euler[1])
+    if form.kind != "polar":
+        return None
+    up, _, normal = polar_frame(form)
+    pole, across = int(up.argmax()), int(np.abs(normal).argmax())
+    aim = Factor(pole, form.senses[1], 1), Factor(across, form.senses[0] * int(normal[across]), 0)
+    back = (factor._replace(sign=-factor.sign) for factor in aim[::-1])
+    factors = (*aim, Factor(pole, form.turn_sign, 2), *back)
+    return Product(factors, (1, 0, 2), formulas.spec_names(convention))
+
+
+def factor_matrices(convention: Convention, values: Floats, steps_done: float) -> list[Floats]:
+    found = product(convention)
+    return found.matrices(step_angles(convention, values), steps_done) if found else []
+
+
+def lock_note(convention: Convention, values: Floats) -> str:
+    for lock in _locks(convention):
+        if abs((step_angles(convention, values)[1] - lock.degrees + 180) % 360 - 180) < 0.5:
+            return (
+                f"Gimbal lock: with {formulas.spec_names(convention)[1]} at {lock.degrees}°, the "
+                f"first and last turns share an axis, so only {lock.combination} matters."
+            )
+    return ""
+
+
+def difference(source: Preset, target: Preset) -> str:
+    """Say in a sentence or two what chiefly sets two conventions apart."""
+    titles = [
+        preset.title if preset.title != preset.spec else f"the {side}"
+        for preset, side in ((source, "input"), (target, "output"))
+    ]
+    text = _difference(source.convention, target.convention).format(*titles)
+    return f"T{text[1:]}" if text.startswith("the ") else text
+
+
+@lru_cache(maxsize=256)
+def _difference(first: Convention, second: Convention) -> str:
+    a, b = (_steps_spec(convention) for convention in (first, second))
+    if turns_frame(first) != turns_frame(second):
+        frame, thing = ("{0}", "{1}") if a.frame else ("{1}", "{0}")
+        return (
+            f"{frame} turns the axes and {thing} turns the object. Turning the axes one way is "
+            "like turning the object the other way, so a last step looks from the turned axes."
+        )
+    if _route(a) != _route(b):
+        return f"{{0}} takes {_route(a)}, and {{1}} takes {_route(b)}."
+    if a.senses != b.senses:
+        return "{0} and {1} count their angles in different senses."
+    if (first.form.kind, a.axes, a.radians) != (second.form.kind, b.axes, b.radians):
+        return "{0} and {1} make the same turns, and write them down differently."
+    if relation.same_numbers(first, second) != "same":
+        return "{0} and {1} take the same steps, and list the values in different orders."
+    return "{0} and {1} take the same steps."
+
+
+def _steps_spec(convention: Convention) -> Spec:
+    euler = formulas.as_euler(convention)
+    return euler[0] if euler else convention.form
+
+
+def _route(form: Spec) -> str:
+    if form.kind != "euler":
+        return "one turn about a slanted axis"
+    return f"three turns about the {'moving' if form.moving else 'fixed'} {', '.join(form.axes)}"
