@@ -42,6 +42,9 @@ FUNCTIONS = {
         box=None, recenter=None, mirror=None, sym_from=None, sym_to=None, {SOURCE}, angpix=None""",
     "write": f"tables, path, *, target=None, overwrite=False, {SOURCE}, angpix=None, fill=None",
 }
+# Defaults that were corrected. None is still "both", but for Phaser's solutions, where that put
+# the search model in a wrong place. tests/formats/test_phaser.py checks both results.
+CORRECTED_DEFAULTS = {("convert_file", "sides"): None, ("convert_table", "sides"): None}
 ATTRIBUTES = {
     "Candidate": "convention columns median_degrees spellings presets",
     "Comparison": """matched unmatched_a unmatched_b matched_by group median_degrees mirrored
@@ -156,7 +159,8 @@ def test_parameters(name):
     current = inspect.signature(getattr(emrot, name)).parameters
     for place, old in enumerate(released.values()):
         assert current[old.name].kind == old.kind
-        assert old.default is old.empty or current[old.name].default == old.default
+        default = CORRECTED_DEFAULTS.get((name, old.name), old.default)
+        assert default is old.empty or current[old.name].default == default
         assert old.kind is old.KEYWORD_ONLY or list(current)[place] == old.name
     assert all(new.default is not new.empty for new in current.values() if new.name not in released)
 

@@ -9,12 +9,12 @@ from typing import Any
 import click
 
 from emrot.cli.common import convention_option, crystal_options, json_option, quiet_option, say
-from emrot.crystal import crystal_change
-from emrot.errors import DataError
+from emrot.crystal import CrystalChange, crystal_change, crystal_symmetry
+from emrot.errors import DataError, notify
 from emrot.parsing import decode_text
-from emrot.presets import resolve
-from emrot.values.arrays import mates
-from emrot.values.lists import format_list, parse_rows
+from emrot.presets import Preset, resolve
+from emrot.values.equivalents import list_rotations
+from emrot.values.lists import format_list, has_phaser_lines, parse_rows
 
 _LARGEST_INPUT = 100 << 20
 
@@ -24,7 +24,17 @@ _LARGEST_INPUT = 100 << 20
 @convention_option("--from", "source", required=True, help="The convention of the values.")
 @convention_option("--to", "target", required=True, help="The convention to print.")
 @click.option("--decimals", type=click.IntRange(0, 15), metavar="N", help="Decimals to print.")
+@click.option(
+    "--both-solutions",
+    is_flag=True,
+    help="Also print the second set of values that gives each rotation.",
+)
 @crystal_options
+@click.option(
+    "--self-rotation",
+    is_flag=True,
+    help="The values are self-rotation peaks: list all their equivalents in the crystal.",
+)
 @json_option
 @quiet_option
 def command(
@@ -32,19 +42,25 @@ def command(
     source: str,
     target: str,
     decimals: int | None,
+    both_solutions: bool,
+    self_rotation: bool,
     as_json: bool,
     **crystal: Any,
 ) -> None:
     """Convert VALUES, or a rotation on each line of standard input.
 
-    Commas or blanks separate the values, and negative numbers need no "--".
+    Commas or blanks separate the values, and negative numbers need no "--". An axis or a
+    quaternion may have any length but 0. Phaser's SOLU lines may be pasted as they are, and so may
+    any matrix that "emrot apply --matrix" takes.
 
     \b
     Examples:
       emrot angles 30 60 50 --from relion --to ccp4
       emrot angles -90,60,110 --from relion --to quaternion --json
       emrot angles --from dynamo --to euler:zyx:fixed < list.txt
+      emrot angles 1 1 1 120 --from pymol --to ccp4 --both-solutions
       emrot angles 30 40 50 --from phaser --to ccp4-polar --cell model.pdb --spacegroup P21
+      emrot angles 60 30 180 --from ccp4-polar --to ccp4-polar --cell model.pdb --self-rotation
     """
     _refuse_unknown_options(values)
     presets = resolve(source), resolve(target)
@@ -53,20 +69,25 @@ def command(
         raise click.UsageError(f"Give the values ({' '.join(given.names)}), or pipe them in.")
     text = " ".join(values) if values else _piped_text()
     rows = parse_rows(text, given, one_line=bool(values))
-    if change := crystal_change(**crystal):
+    change = (crystal_symmetry if self_rotation else crystal_change)(**crystal)
+    if change and has_phaser_lines(text) and not self_rotation:
+        change = change.for_search_model()
+    if change:
         say(change.description)
-    result = mates(rows, *presets, change).reshape(-1, len(wanted.names))
-    operators = change.triplets * len(rows) if change else ()
-
+        _advise_on_sides(change, presets[0])
+    listed = list_rotations(rows, *presets, change, self_rotation, both_solutions)
+    for note in listed.notes:
+        say(note)
     if as_json:
-        records: list[dict[str, Any]] = [
-            dict(zip(wanted.names, row, strict=True)) for row in result.tolist()
-        ]
-        for record, operator in zip(records, operators, strict=False):
-            record["operator"] = operator
-        click.echo(json.dumps(records))
+        click.echo(json.dumps(listed.records(wanted.names)))
     else:
-        click.echo(format_list(result, wanted, decimals, operators))
+        click.echo(format_list(listed.values, wanted, decimals, listed.remarks))
+
+
+def _advise_on_sides(change: CrystalChange, source: Preset) -> None:
+    places_models = any("fractional_x" in layout.fields for layout in source.tables.values())
+    if places_models and change.changes_frame and change.sides is None:
+        notify("If these angles place a search model whose file stays, give --sides crystal.")
 
 
 def _piped_text() -> str:

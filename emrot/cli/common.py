@@ -14,6 +14,8 @@ from emrot.presets import list_presets
 
 Command = TypeVar("Command", bound=Callable[..., Any])
 
+_LARGEST_MATRIX_FILE = 1 << 20
+
 
 def say(message: str) -> None:
     """Print a summary or a notice on standard error, unless --quiet was given."""
@@ -64,7 +66,9 @@ rotation_options = options(
 )
 cell_options = options(
     click.option(
-        "--cell", metavar='"a b c α β γ"|FILE', help="The unit cell, or a PDB, mmCIF or MTZ file."
+        "--cell",
+        metavar='"a b c α β γ"|FILE',
+        help="The unit cell: six numbers, a CRYST1 line, or a PDB, mmCIF or MTZ file.",
     ),
     click.option("--spacegroup", metavar="NAME", help="The space group, such as P212121."),
 )
@@ -77,8 +81,8 @@ crystal_options = options(
     click.option(
         "--sides",
         type=click.Choice(["both", "crystal"]),
-        default="both",
-        help="Change the frame on both sides (the default), or leave the search model's.",
+        help="Change the frame on both sides of the rotation, or only on the crystal's, which "
+        "leaves the search model's.  [default: crystal for Phaser's solutions, otherwise both]",
     ),
 )
 
@@ -92,6 +96,9 @@ def matrix_option(help: str) -> Callable[[Command], Command]:
                 raise click.BadParameter(f"{value!r} is neither a file nor a matrix.")
             return value
         with Path(value).open("rb") as stream:
-            return decode_text(stream.read(1 << 16))
+            data = stream.read(_LARGEST_MATRIX_FILE + 1)
+        if len(data) > _LARGEST_MATRIX_FILE:
+            raise click.BadParameter(f"{value} is over 1 MB: copy the matrix to a file of its own.")
+        return decode_text(data)
 
     return click.option("--matrix", metavar="NUMBERS|FILE", callback=text, help=help)

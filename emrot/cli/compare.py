@@ -7,7 +7,13 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from emrot.cli.common import convention_option, json_option, overwrite_option, quiet_option
+from emrot.cli.common import (
+    cell_options,
+    convention_option,
+    json_option,
+    overwrite_option,
+    quiet_option,
+)
 from emrot.cli.inputs import FILE, by_order_option, progress_bar, table_options
 from emrot.errors import counted
 
@@ -28,8 +34,9 @@ _ROWS = {
 @click.argument("b", type=FILE)
 @click.option("--sym", default="C1", metavar="GROUP", help="The point group of A's map.")
 @click.option("--align", is_flag=True, help="First find the rotation and hand between the maps.")
+@cell_options
 @json_option
-@click.option("--csv", type=FILE, help="Write the values for each particle here.")
+@click.option("--csv", type=FILE, help="Write the values for each particle or peak here.")
 @click.option("--plot", type=FILE, help="Draw histograms here: .png, .svg or .pdf.")
 @by_order_option
 @click.option("--angpix", type=float, metavar="Å", help="The pixel size of a table that has none.")
@@ -51,14 +58,20 @@ def command(
     source_b: str | None,
     columns_b: str | None,
     overwrite: bool,
+    cell: str | None,
+    spacegroup: str | None,
     **arguments: Any,
 ) -> None:
     """Measure how far the poses of the same particles differ between A and B.
+
+    With --cell, A and B are lists of rotation-function peaks, of any length and order. Each peak
+    of A gets the peak of B that is nearest under the space group, with the operator and the angle.
 
     \b
     Examples:
       emrot compare run1.star run2.star --sym D7
       emrot compare relion.star cistem.par --align --plot differences.png
+      emrot compare phaser.rlist peaks.txt --from-b ccp4-polar --cell data.mtz
     """
     from emrot.formats.extensions import check_extension
     from emrot.operations.compare import compare
@@ -76,7 +89,7 @@ def command(
     with progress_bar():
         of_a = InputOptions(**arguments, fallback_angpix=angpix)
         of_b = InputOptions(source_b, columns_b, fallback_angpix=angpix)
-        result = compare(a, b, (of_a, of_b), sym, align, by_order)
+        result = compare(a, b, (of_a, of_b), sym, align, by_order, cell, spacegroup)
     with ExitStack() as outputs:  # both appear, or neither
         if csv:
             stream = outputs.enter_context(open_output(csv, overwrite))
@@ -85,7 +98,25 @@ def command(
             save(plot_comparison(result.particles, _ROWS), plot, overwrite)
     # The command that is suggested for A must read it the same way.
     repeated = _as_typed(arguments)
-    click.echo(json.dumps(result.summary(), indent=2) if as_json else _text(result, a, b, repeated))
+    if as_json:
+        click.echo(json.dumps(result.summary(), indent=2))
+    elif cell is None and spacegroup is None:
+        click.echo(_text(result, a, b, repeated))
+    else:
+        click.echo(_peaks_text(result, a, b))
+
+
+def _peaks_text(result: "Comparison", a: str, b: str) -> str:
+    partner = "the peak in the same row" if result.matched_by == "order" else "its nearest peak"
+    lines = [
+        f"Each peak of {a} (A) with {partner} of {b} (B), in {result.group}.",
+        f"\n{'A':>6}{'B':>6}{'Apart (°)':>12}  Operator on A",
+    ]
+    template = "{row_a:6}{row_b:6}{degrees:12.3f}  {operator}"
+    lines += [template.format(**peak) for peak in result.summary()["peaks"]]
+    if result.unmatched_b:
+        lines.append(f"\nNearest to no peak of A: {counted(result.unmatched_b, 'peak')} of B.")
+    return "\n".join(lines)
 
 
 def _as_typed(arguments: dict[str, Any]) -> list[str]:

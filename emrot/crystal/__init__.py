@@ -1,6 +1,6 @@
 """Unit cells, orthogonalization conventions and space groups."""
 
 from emrot.crystal.cell import Cell, CellLike
-from emrot.crystal.change import CrystalChange, crystal_change
+from emrot.crystal.change import CrystalChange, crystal_change, crystal_symmetry
 
-__all__ = ["Cell", "CellLike", "CrystalChange", "crystal_change"]
+__all__ = ["Cell", "CellLike", "CrystalChange", "crystal_change", "crystal_symmetry"]

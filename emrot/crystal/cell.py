@@ -13,7 +13,8 @@ from emrot.errors import DataError, UsageError
 from emrot.parsing import vector
 from emrot.rotations import Floats
 
-CellLike = str | os.PathLike[str] | ArrayLike
+_NUMBERS = re.compile(r"\s*[\[(]?[-+−]?[\d.]+([\s,;]|$)")
+_CRYST1 = re.compile(r"(?im)^[ \t]*CRYST1(\s|\d{5}\.)")
 
 # What x, y and z lie along, by NCODE. One is a cell edge, one is a reciprocal edge at right
 # angles to it, and the third completes a right-handed frame.
@@ -50,13 +51,31 @@ class Cell:
         return " ".join(f"{value:g}" for value in self.parameters)
 
     @classmethod
-    def given(cls, cell: CellLike) -> "Cell":
-        """Take six numbers, as text or an array, or read a PDB, mmCIF or MTZ file."""
-        if isinstance(cell, os.PathLike):
-            return _read_cell(Path(cell))
-        if isinstance(cell, str) and not re.match(r"\s*[\[(]?[-+−]?[\d.]+([\s,;]|$)", cell):
+    def given(cls, cell: "CellLike") -> "Cell":
+        """Take six numbers, as text or an array, a CRYST1 line, or a PDB, mmCIF or MTZ file."""
+        if isinstance(cell, Cell):
+            return cell
+        if isinstance(cell, str) and (_NUMBERS.match(cell) or _CRYST1.search(cell)):
+            return cls.from_text(cell)
+        if isinstance(cell, str | os.PathLike):
             return _read_cell(Path(cell))
         return cls(tuple(vector(cell, 6, "--cell").tolist()))
+
+    @classmethod
+    def from_text(cls, text: str, what: str = "--cell") -> "Cell":
+        """Take six numbers, or a pasted CRYST1 line with its space group. No file is opened."""
+        if _CRYST1.search(text):
+            from emrot.crystal.cell_files import parse_cryst1  # gemmi is slow to import
+
+            if cell := cls.of_crystal(parse_cryst1(text)):
+                return cell
+            raise DataError("That CRYST1 line is the placeholder of a model with no unit cell.")
+        return cls(tuple(vector(text, 6, what).tolist()))
+
+    @classmethod
+    def of_crystal(cls, stated: tuple[tuple[float, ...], str] | None) -> "Cell | None":
+        """Return the cell that a file states, unless it is the 1 Å placeholder for none."""
+        return cls(*stated) if stated and max(stated[0][:3]) > 1 else None
 
     @classmethod
     def from_metric(cls, metric: Floats) -> "Cell":
@@ -74,8 +93,7 @@ class Cell:
 
     def orthogonalization(self, ncode: int = 1) -> Floats:
         """Return B, whose columns are a, b and c: ``x_cartesian = B @ x_fractional``."""
-        if ncode not in NCODES:
-            raise UsageError(f"NCODE is a number from 1 to 7, not {ncode!r}.")
+        check_ncode(ncode)
         edges = np.linalg.cholesky(self.metric).T  # upper triangular, which is NCODE 1
         known = dict(zip(("a", "b", "c"), edges.T, strict=True))
         known |= zip(("a*", "b*", "c*"), np.linalg.inv(edges), strict=True)
@@ -87,22 +105,22 @@ class Cell:
         return matrix
 
 
-def _read_cell(path: Path) -> Cell:
-    import gemmi
+CellLike = str | os.PathLike[str] | ArrayLike | Cell
 
-    if not path.is_file():
+
+def check_ncode(ncode: int) -> None:
+    if ncode not in NCODES:
+        raise UsageError(f"NCODE is a number from 1 to 7, not {ncode!r}.")
+
+
+def _read_cell(path: Path) -> Cell:
+    from emrot.crystal.cell_files import read_cell
+
+    if not os.path.isfile(path):  # noqa: PTH113 (Path refuses long names)
         raise UsageError(
-            f"--cell takes six numbers or a PDB, mmCIF or MTZ file, not {str(path)!r}."
+            "--cell takes six numbers or a PDB, mmCIF or MTZ file, or a CRYST1 line; "
+            f"not {str(path)[:200]!r}."
         )
-    try:
-        if ".mtz" in path.name.lower():
-            mtz = gemmi.read_mtz_file(str(path), with_data=False)
-            cell, group = mtz.cell, mtz.spacegroup.xhm() if mtz.spacegroup else ""
-        else:
-            model = gemmi.read_structure(str(path), format=gemmi.CoorFormat.Detect)
-            cell, group = model.cell, model.spacegroup_hm
-    except (RuntimeError, ValueError, OSError, IndexError) as error:
-        raise DataError(f"{path}: cannot read a cell: {str(error).splitlines()[0]}") from None
-    if not cell.is_crystal():
-        raise DataError(f"{path} has no unit cell.")
-    return Cell(tuple(cell.parameters), group)
+    if cell := Cell.of_crystal(read_cell(path)):
+        return cell
+    raise DataError(f"{path} has no unit cell.")

@@ -1,6 +1,10 @@
 """Space groups, from gemmi's tables."""
 
+import re
+import unicodedata
 from dataclasses import dataclass
+from functools import cache
+from typing import NamedTuple
 
 import gemmi
 import numpy as np
@@ -23,6 +27,41 @@ class SpaceGroup:
     triplets: tuple[str, ...]
     operators: Floats  # (n, 3, 4), on fractional coordinates
     cell: Cell  # the given one, made to fit exactly
+    entry: gemmi.SpaceGroup  # with every operator, centring and mirrors too
+
+    @property
+    def laue_triplets(self) -> list[str]:
+        """The `laue_rotations` as text, such as ``-x,y,-z``."""
+        return [op.triplet() for op in _laue_operators(self.entry)]
+
+    @property
+    def laue_rotations(self) -> Floats:
+        """The symmetry of a rotation function: ``(n, 3, 3)``, on fractional coordinates.
+
+        The Patterson function has a centre of symmetry, which makes a two-fold of each mirror.
+        The group's own rotations come first, in the order of `triplets`.
+        """
+        return np.array([op.float_seitz() for op in _laue_operators(self.entry)])[:, :3, :3]
+
+
+class MenuEntry(NamedTuple):
+    """A space group to choose. Only one that `is_chiral` can hold a protein."""
+
+    name: str
+    number: int
+    system: str
+    is_chiral: bool
+
+
+@cache
+def space_group_menu() -> tuple[MenuEntry, ...]:
+    """List the 230 groups by number, with the other settings that CCP4 has numbers for."""
+    entries = {
+        group.hm: MenuEntry(group.hm, group.number, group.crystal_system_str(), group.is_sohncke())
+        for group in gemmi.spacegroup_table()
+        if group.is_reference_setting() or (group.ccp4 and "(" not in group.hm)
+    }
+    return tuple(sorted(entries.values(), key=lambda entry: entry.number))
 
 
 def space_group(name: str | int, cell: Cell) -> SpaceGroup:
@@ -46,14 +85,26 @@ def space_group(name: str | int, cell: Cell) -> SpaceGroup:
         operators=np.array([op.float_seitz() for op in proper])[:, :3],
         # Averaging over the group takes out the rounding of the cell, so the mates close exactly.
         cell=Cell.from_metric(np.mean(rotations.swapaxes(1, 2) @ cell.metric @ rotations, axis=0)),
+        entry=group,
     )
+
+
+def _laue_operators(group: gemmi.SpaceGroup) -> list[gemmi.Op]:
+    found: dict[str, gemmi.Op] = {}
+    for op in sorted(group.operations().sym_ops, key=lambda op: op.det_rot() < 0):
+        turn = gemmi.Op()
+        turn.rot = (np.sign(op.det_rot()) * np.array(op.rot)).tolist()
+        found.setdefault(turn.triplet(), turn)
+    return list(found.values())
 
 
 def _find(name: str, cell: Cell) -> gemmi.SpaceGroup:
     # The angles choose between the hexagonal and the rhombohedral setting of an R group.
     alpha, gamma = cell.parameters[3], cell.parameters[5]
-    usable = name.isascii() and name.strip("0") and len(name) < 40
-    group = gemmi.find_spacegroup_by_name(name, alpha, gamma) if usable else None
+    # Journals print a screw axis as 2₁, 2(1) or 2_1.
+    plain = re.sub(r"(?<=\d)(?:\((\d)\)|_(\d))", r"\1\2", unicodedata.normalize("NFKC", name))
+    usable = plain.isascii() and plain.strip("0") and len(plain) < 40
+    group = gemmi.find_spacegroup_by_name(plain, alpha, gamma) if usable else None
     if group is None:
         names = {entry.hm.replace(" ", ""): entry.hm for entry in gemmi.spacegroup_table()}
         names |= {entry.short_name(): entry.hm for entry in gemmi.spacegroup_table()}

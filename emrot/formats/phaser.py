@@ -1,57 +1,200 @@
-"""Phaser's ``.sol`` and ``.rlist`` files: a row for each line that has EULER."""
+"""Phaser's ``.sol`` and ``.rlist`` files and its output model: a row for each line with EULER."""
 
 import io
 import re
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field
+from math import isfinite
+from typing import BinaryIO
 
-import numpy as np
-
-from emrot.streaming import Document, Format, Rows, Source
+from emrot.errors import DataError
+from emrot.parsing import parse_number
+from emrot.streaming import Document, Edit, Format, Rows, Source, Table, chunks, columns
+from emrot.streaming.columns import Text
 from emrot.streaming.source import decode
-from emrot.streaming.text import FieldSpans, RawChunk, TextRows, TextTable, text_document
+from emrot.streaming.text import BINARY_DATA
 
-_LABELS = [
-    *("phaserKind", "phaserEnsemble", "phaserAlpha", "phaserBeta", "phaserGamma"),
-    *("phaserFracX", "phaserFracY", "phaserFracZ", "phaserNotes"),
-]
-_VALUE = rb"[ \t]+([^\s#]+)"
-_OPENING = rb"(?i)[ \t]*(?:SOLU\w*[ \t]+(?=6DIM|TRIA)|(?=REMARK[ \t]+ENSE.*EULE))(\w+)"
-# Keywords come in any case, in full or cut to four letters, and # may touch a number.
-_ROW = re.compile(
-    rb"%s[ \t]+ENSE\w*%s[ \t]+EULE\w*%s(?:[ \t]+FRAC\w*%s|(?![ \t]+FRAC))(?![^\s#])[ \t]*([^\r\n]*)"
-    % (_OPENING, _VALUE, _VALUE * 3, _VALUE * 3)
-)
+KIND, ENSEMBLE, SET, SPACE_GROUP = "phaserKind", "phaserEnsemble", "phaserSet", "phaserSpaceGroup"
+OPERATOR = "operator"  # the column that names a symmetry mate
+CARTESIAN = ("phaserOrthX", "phaserOrthY", "phaserOrthZ")  # only in a file that has ORTH
+# Keywords come in any case and order, in full or cut to four letters. Each has so many values.
+_KEYWORDS = {
+    b"ENSE": (ENSEMBLE,),
+    b"EULE": ("phaserAlpha", "phaserBeta", "phaserGamma"),
+    b"FRAC": ("phaserFracX", "phaserFracY", "phaserFracZ"),
+    b"ORTH": CARTESIAN,
+}
+_NOTES, _LLG, _SCORES = "phaserNotes", "phaserSetLLG", "phaserSetScores"
+_LABELS = (KIND, ENSEMBLE, *_KEYWORDS[b"EULE"], *_KEYWORDS[b"FRAC"], _NOTES)
+_SET_LABELS = (SET, _LLG, _SCORES, SPACE_GROUP)
+
+_OPENING = re.compile(rb"(?i)[ \t]*(?:SOLU\w*[ \t]+(?=6DIM|TRIA)|(?=REMARK[ \t]+ENSE.*EULE))(\w+)")
+_SET = re.compile(rb"(?i)[ \t]*(?:SOLU\w*[ \t]+SET\b|REMARK[ \t]+(?=RF[Z*]))(.*)")
+_SPACE_GROUP = re.compile(rb"(?i)[ \t]*SOLU\w*[ \t]+SPAC\w*[ \t]+(?:HM[ \t]+)?([^#\r\n]+)")
+_MORE_SCORES = re.compile(rb"[ \t]+\(?[A-Z+*&]+[=*]\S*( |\r?$)")  # a log wraps a long SOLU SET
 
 
-class _Table(TextTable):
-    """The solutions and trials of a file. All other lines are only copied."""
+@dataclass
+class _Entry:
+    """One row: its line, where its values stand in the line, and all its cells."""
+
+    line: int
+    spans: dict[str, tuple[int, int]] = field(default_factory=dict)
+    cells: dict[str, str] = field(default_factory=dict)
+    fault: str = ""
+
+
+def _read_entry(number: int, line: bytes, opening: re.Match[bytes]) -> _Entry:
+    content, mark, comment = line.rstrip(b"\r\n").partition(b"#")  # which may touch a number
+    words = list(re.compile(rb"\S+").finditer(content, opening.end()))
+    spans, notes, place = {KIND: opening.span(1)}, [], 0
+    while place < len(words):
+        word, place = words[place][0], place + 1
+        labels = _KEYWORDS.get(word[:4].upper(), ())
+        values = words[place : place + len(labels)]
+        if len(values) < len(labels) or (labels and labels[0] in spans):
+            return _Entry(number, fault=f"{decode(word)[:20]} is cut short, or comes twice")
+        spans |= {label: value.span() for label, value in zip(labels, values, strict=True)}
+        notes += [] if labels else [word]
+        place += len(labels)
+    cells = {label: decode(line[start:stop]) for label, (start, stop) in spans.items()}
+    cells[_NOTES] = decode(b" ".join([*notes, mark + comment])).strip()
+    fault = _fault(cells)
+    return _Entry(number, fault=fault) if fault else _Entry(number, spans, cells)
+
+
+def _fault(cells: Mapping[str, str]) -> str:
+    """Say what is wrong with a line's keywords, so that no translation is lost in silence."""
+    given = [key for key, labels in _KEYWORDS.items() if labels[0] in cells]
+    translations = given[2:]
+    if given[:2] != [b"ENSE", b"EULE"]:
+        return "expected ENSE name EULER a b g, and for a solution FRAC x y z"
+    if len(translations) > 1:
+        return "the line has both FRAC and ORTH"
+    if not translations and not is_trial(cells[KIND]):
+        return "a solution needs its translation, as FRAC x y z or ORTH x y z"
+    for key in translations:
+        if not all(isfinite(parse_number(cells[label])) for label in _KEYWORDS[key]):
+            return f"{key.decode()} is not three numbers"
+    return ""
+
+
+def is_trial(kind: str) -> bool:
+    """Tell a peak of the rotation function from a copy that has been placed."""
+    return kind.upper().startswith("TRIA")
+
+
+class _Table(Table):
+    """The solutions and trials of a file. All other lines are only copied.
+
+    These files have thousands of lines, not millions, so they are held whole.
+    """
 
     has_labels = False
 
-    def scan(self, raw: RawChunk) -> FieldSpans:
-        # These files have hundreds of lines, not millions, so a loop will do.
-        rows, bounds, faults, offset = [], [], {}, 0
-        for line in io.BytesIO(raw.data):
-            if re.match(_OPENING, line):
-                if match := _ROW.match(line):
-                    absent = (match.end(5),) * 2  # a trial has no FRAC
-                    rows.append([absent if span[0] < 0 else span for span in match.regs[1:]])
-                else:
-                    faults[len(rows)] = "expected ENSE name EULER a b g, and perhaps FRAC x y z"
-                    rows.append([(0, 0)] * len(_LABELS))
-                bounds.append((offset, offset + len(line)))
-            offset += len(line)
-        lines = np.array(bounds, np.int64).reshape(-1, 2)
-        fields = np.array(rows, np.int64).reshape(-1, len(_LABELS), 2) + lines[:, :1, None]
-        return FieldSpans(fields[..., 0], fields[..., 1], lines[:, 0], lines[:, 1], faults, offset)
+    def __init__(self, source: Source) -> None:
+        data = source.read(source.start, source.size)
+        if (position := data.find(0)) >= 0:
+            raise source.error(position, BINARY_DATA)
+        self.source, self.lines = source, list(io.BytesIO(data))
+        self.entries = list(self._read_entries())
+        has_cartesian = any(CARTESIAN[0] in entry.cells for entry in self.entries)
+        self.labels = (*_LABELS, *_SET_LABELS, *(CARTESIAN if has_cartesian else ()))
+
+    def _read_entries(self) -> Iterator[_Entry]:
+        number, scores, group, in_scores = 0, "", "", False
+        for index, line in enumerate(self.lines):
+            if found := _SET.match(line):
+                number, scores = number + 1, " ".join(decode(found[1]).split())
+            elif in_scores and (found := _MORE_SCORES.match(line)):
+                scores = " ".join([scores, *decode(line).split()])
+            elif named := _SPACE_GROUP.match(line):
+                group = decode(named[1]).strip(" \t\"'")
+            elif opening := _OPENING.match(line):
+                entry, number = _read_entry(index, line, opening), max(number, 1)
+                # Each step of the search adds its scores, so the last LLG is the solution's.
+                llg = ["", *re.findall(r"\bLLG=+(-?[\d.]+)", scores)][-1]
+                entry.cells |= zip(_SET_LABELS, (str(number), llg, scores, group), strict=True)
+                yield entry
+            in_scores = bool(found)
+
+    def chunks(self, growth: int = 1) -> Iterator[Rows]:
+        size = max(chunks.CHUNK_ROWS // growth, 1)
+        for start in range(0, max(len(self.entries), 1), size):
+            yield _Rows(self.source.name, start, self.entries[start : start + size])
+
+    def rewrite(self, stream: BinaryIO, edits: Mapping[Table, Edit]) -> None:
+        """Write the file with new values in its lines. A mate's operator goes into a comment."""
+        edit, source = edits[self], self.source
+        if edit.removed or list(edit.added) not in ([], [OPERATOR]):
+            raise DataError(
+                f"{source.name}: this format has fixed columns, with no room for "
+                f"{', '.join(edit.added) or 'fewer'}. Convert it to CSV or STAR."
+            )
+        if edit.growth > 1:
+            source.notices.add(
+                "The mates of a line are the same placement, each with its operator as a comment. "
+                "Keep one of them before Phaser reads the file, or it will take all for copies."
+            )
+        layout = edit.layout(self.labels)
+        written: dict[int, list[bytes]] = {entry.line: [] for entry in self.entries}
+        for rows, values in self.map(edit.work, edit.growth):
+            assert isinstance(rows, _Rows)
+            cells = {
+                layout[new]: columns.as_text(edit.with_old_values(rows, layout[new], column))
+                for new, column in values.items()
+                if new in layout
+            }
+            texts = {label: column.to_pylist() for label, column in cells.items()}
+            for row, index in enumerate(rows.index):
+                entry, new_cells = rows.entries[index], {x: texts[x][row] for x in texts}
+                written[entry.line].append(_edited(self.lines[entry.line], entry, new_cells))
+        if self.entries and not any(written.values()):
+            raise DataError(f"{source.name} has no sound rows, so there is nothing to write.")
+        lines = (_joined(written.get(index, [line])) for index, line in enumerate(self.lines))
+        stream.write(source.restore(source.head[: source.start] + b"".join(lines)))
 
 
-def space_group_of(rows: Rows) -> str:
-    """Return the space group of the solution that the first of some rows is in, if it is stated."""
-    if not isinstance(rows, TextRows) or not isinstance(rows.table, _Table):
-        return ""
-    above = rows.raw.data[: rows.spans.row_starts[rows.index[0]]]
-    groups = re.findall(rb"(?im)^[ \t]*SOLU\w*[ \t]+SPAC\w*[ \t]+(?:HM[ \t]+)?([^#\r\n]+)", above)
-    return decode(groups[-1]).strip(" \t\"'") if groups else ""
+class _Rows(Rows):
+    def __init__(self, name: str, start: int, entries: list[_Entry]) -> None:
+        super().__init__(
+            start, len(entries), {n: x.fault for n, x in enumerate(entries) if x.fault}
+        )
+        self.name, self.entries = name, entries
+
+    def _column(self, label: str) -> Text:
+        return columns.texts([entry.cells.get(label, "") for entry in self.entries])
+
+    def _where(self, row: int) -> str:
+        return f"{self.name}, line {self.entries[row].line + 1}"
+
+
+def _edited(line: bytes, entry: _Entry, cells: Mapping[str | None, str]) -> bytes:
+    """Return a line with new cells. That of no old column, under None, becomes a comment."""
+    if None in cells:
+        content = line.rstrip(b"\r\n")
+        line = b"%s # %s%s" % (content, cells[None].encode(), line[len(content) :])
+    for label, (start, stop) in sorted(entry.spans.items(), key=lambda item: -item[1][0]):
+        if cells.get(label, entry.cells[label]) != entry.cells[label]:
+            line = line[:start] + cells[label].encode() + line[stop:]
+    return line
+
+
+def _joined(lines: list[bytes]) -> bytes:
+    """Join the lines that one line became. A file's last line may have no end of its own."""
+    return (b"" if not lines or lines[0].endswith(b"\n") else b"\n").join(lines)
+
+
+def cryst1_of(table: Table) -> str:
+    """Return the CRYST1 line of Phaser's output model, or nothing for any other table."""
+    lines = table.lines if isinstance(table, _Table) else []
+    return next((decode(line) for line in lines if line.startswith(b"CRYST1")), "")
+
+
+def space_groups_of(table: Table) -> tuple[str, ...]:
+    """Return the space groups that the solutions of a Phaser file state."""
+    entries = table.entries if isinstance(table, _Table) else []
+    return tuple(filter(None, dict.fromkeys(entry.cells[SPACE_GROUP] for entry in entries)))
 
 
 def _recognise(source: Source) -> bool:
@@ -60,7 +203,8 @@ def _recognise(source: Source) -> bool:
 
 
 def _open(source: Source) -> Document:
-    return text_document(PHASER, _Table(source, _LABELS, source.start, source.size))
+    table = _Table(source)
+    return Document(source.name, PHASER, [table], source.notices, table.rewrite)
 
 
 PHASER = Format("phaser", "Phaser solutions", (".sol", ".rlist"), _recognise, _open, None)

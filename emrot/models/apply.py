@@ -1,34 +1,36 @@
 """Rotate and move a PDB or mmCIF model."""
 
 import io
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import BinaryIO
 
+import gemmi
 import numpy as np
 from numpy.typing import ArrayLike
 
-from emrot.crystal import Cell, CellLike
-from emrot.crystal.spacegroup import space_group
-from emrot.errors import DataError, UsageError, counted, no_effect, notify
+from emrot.crystal import CellLike, CrystalChange
+from emrot.errors import UsageError, counted, listing, no_effect, notify
 from emrot.formats.extensions import check_extension
 from emrot.formats.star import STAR
 from emrot.models import crossing
+from emrot.models.lattice import Crystal, own_cell
 from emrot.models.mmcif import CifModel
-from emrot.models.motion import Crystal, Motion, Tally
+from emrot.models.motion import IDENTITY, Motion, Tally
 from emrot.models.pdb import PdbModel
-from emrot.models.pose import Pose, read_pose
-from emrot.parsing import vector
+from emrot.models.placing import Model, Placing
+from emrot.models.pose import Pose, RowChoice, poses_in_rows
 from emrot.particles import InputOptions
 from emrot.particles.opening import TableLike
 from emrot.presets import ConventionLike
 from emrot.rotations import Floats
-from emrot.streaming import PathLike, Source
+from emrot.streaming import PathLike
 from emrot.streaming.output import check_output, open_output
 from emrot.streaming.source import bytes_source, open_source, suffix_of
-from emrot.values.lists import matrix_text
+from emrot.values.lists import has_phaser_lines
+from emrot.values.matrices import matrix_text
 from emrot.values.motion_arguments import given_motion
 
-Model = PdbModel | CifModel
 _MODELS: dict[str, type[Model]] = {
     ".pdb": PdbModel,
     ".ent": PdbModel,
@@ -44,9 +46,10 @@ class ModelReport:
     Attributes
     ----------
     rotation, translation
-        The motion x' = R·x + t that was applied: 3×3, and 3 numbers in Å.
+        The motion x' = R·x + t that was applied: 3×3, and 3 numbers in Å. Of several copies, it
+        is that of the first.
     atoms
-        How many were moved, in all models.
+        How many were moved, in all models and copies.
     notices
         The texts of the `EmrotWarning` notices that were issued.
     """
@@ -69,13 +72,16 @@ def apply_to_model(
     convention: ConventionLike | None = None,
     matrix: str | ArrayLike | None = None,
     pose: "TableLike | None" = None,
-    row: int | None = None,
+    row: RowChoice | None = None,
     translate: str | ArrayLike | None = None,
     fractional: bool = False,
     center: str | ArrayLike | None = None,
     inverse: bool = False,
     cell: CellLike | None = None,
     spacegroup: str | int | None = None,
+    ncode_in: int = 1,
+    ncode_out: int = 1,
+    sides: str | None = None,
     angpix: float | None = None,
     overwrite: bool = False,
 ) -> ModelReport:
@@ -91,127 +97,167 @@ def apply_to_model(
     rotation, convention
         R, as values and their convention.
     matrix
-        R as a 3×3 matrix, or R and t as a 3×4 one; an array or pasted text.
+        R as a 3×3 matrix, or R and t as a 3×4 one; an array or pasted text. Text may also be
+        MTRIX or BIOMT lines, or an operator as ChimeraX, REFMAC, O, LSQMAN or Phenix prints it.
     pose, row, angpix
         R and t from a particle table or a Phaser file: the row, from 1, and the table's pixel
-        size in Å if it states none. `convention` then overrides the table's own.
+        size in Å if it states none. `convention` then overrides the table's own. Several rows, as
+        a list, ``"1-4"`` or ``"all"``, give a copy each, with new names for its chains and with
+        only its atoms and ADPs. Without `row`, all copies of Phaser's one solution are placed.
     translate, fractional
         t, in Å or as fractions of the cell. It adds to that of a matrix or a pose.
     center
-        c: three numbers in Å, or "centroid" for the unweighted mean of the atoms. The default is
-        the origin.
+        c: three numbers in Å in the model's file, or "centroid" for the unweighted mean of the
+        atoms. The default is the origin.
     inverse
         Undo what the same arguments would do.
     cell, spacegroup
-        The target crystal, to be written in place of the model's own. The cell is six numbers or
-        a PDB, mmCIF or MTZ file, which then gives the group as well.
+        The target crystal, to be written in place of the model's own. The cell is six numbers,
+        or a CRYST1 line or a PDB, mmCIF or MTZ file, which then gives the group as well. Phaser's
+        output model, as `pose`, gives both.
+    ncode_in, ncode_out
+        The orthogonalizations, 1 to 7, in which R and t are given and in which the model is
+        written. The model turns by the rotation that `convert` gives for the same arguments, t
+        follows to the new axes, and SCALE is that of `ncode_out`. The cell is by default the
+        model's own.
+    sides
+        With "both", the model's file is in the frame of `ncode_out` already. With "crystal", it is
+        the very file that R and t were found for, and the moved atoms are carried over to the new
+        frame; with no R and t, that re-orthogonalizes a model. The default is "crystal" for a
+        Phaser file, and otherwise "both".
+
+    Examples
+    --------
+    >>> report = emrot.apply_to_model(
+    ...     "model.pdb", "both_copies.pdb", pose="phaser.sol", cell="80 90 100 90 112 90"
+    ... )
+    >>> report.atoms
+    10
     """
     check_output(output, overwrite)
     check_extension(output, "a model", _MODELS)
-    given = _given_pose(rotation, convention, matrix, pose, row, angpix)
-    if all(x is None for x in (rotation, matrix, pose, translate, cell, spacegroup)):
+    poses = _given_poses(rotation, convention, matrix, pose, row, angpix)
+    placing = Placing(
+        translate, fractional, center, inverse, cell, spacegroup, ncode_in, ncode_out, sides
+    )
+    is_idle = all(x is None for x in (rotation, matrix, pose, translate, cell))
+    if is_idle and not placing.asks_for_crystal:
         raise UsageError("Say how to move the model: --rotation, --matrix, --pose or --translate.")
-    target = None if cell is None else Cell.given(cell)
-    if given.fractional is not None and target is None:
-        raise UsageError("FRAC is in the crystal's cell, which a Phaser file lacks: give --cell.")
 
     with open_source(model) as source:
         source.prepare_text()
         atoms = (CifModel if STAR.recognise(source) else PdbModel)(source)
-        if target is None and spacegroup is not None:
-            target = _own_cell(atoms)
-        crystal = None
-        if target:
-            name = spacegroup or given.spacegroup or target.spacegroup or "P 1"
-            crystal = Crystal(target, space_group(name, target))
-
-        move = np.zeros(3) if translate is None else vector(translate, 3, "--translate")
-        if fractional:
-            move = (target or _own_cell(atoms)).orthogonalization() @ move
-        if target and given.fractional is not None:
-            move = move + target.orthogonalization() @ given.fractional
-        motion = _about(Motion(given.rotation, given.shift + move), center, inverse, atoms)
-
+        change = placing.change(atoms, poses[0])
+        crystal = placing.crystal(atoms, poses[0], change) if change else None
+        motions = [placing.motion(atoms, given, change) for given in poses]
+        kind = _MODELS.get(suffix_of(output), type(atoms))
         with open_output(output, overwrite) as stream:
-            moved = _write(
-                atoms, stream, _MODELS.get(suffix_of(output), type(atoms)), motion, crystal
-            )
-            summary = _summary(moved, motion, crystal, atoms)
+            if len(motions) == 1:
+                moved, lines = _write(atoms, stream, kind, motions[0], crystal)
+            else:
+                moved, lines = _write_copies(atoms, stream, kind, motions, crystal)
+        things = ", ".join(counted(count, thing) for thing, count in moved.items() if count)
+        summary = "\n".join([f"Moved {things}.", *lines, *_about_crystal(atoms, change, crystal)])
+        notices = source.notices.issue()
         return ModelReport(
-            motion.rotation, motion.translation, moved["atom"], source.notices.issue(), summary
+            motions[0].rotation, motions[0].translation, moved["atom"], notices, summary
         )
 
 
-def _given_pose(
+def _given_poses(
     rotation: str | ArrayLike | None,
     convention: ConventionLike | None,
     matrix: str | ArrayLike | None,
     pose: "TableLike | None",
-    row: int | None,
+    row: RowChoice | None,
     angpix: float | None,
-) -> Pose:
+) -> list[Pose]:
     if sum(given is not None for given in (rotation, matrix, pose)) > 1:
         raise UsageError("Give only one of --rotation, --matrix and --pose.")
     if pose is not None:
-        return read_pose(pose, row, InputOptions(convention, angpix=angpix))
+        return poses_in_rows(pose, row, InputOptions(convention, angpix=angpix))
     if row is not None:
         raise UsageError("--row goes with --pose.")
     if angpix is not None:
         notify(no_effect(["--angpix"], "it is the pixel size of --pose"))
     turn, typed = given_motion(rotation, convention, matrix)
-    return Pose(turn, np.zeros(3) if typed is None else typed[:, 3], None, "")
-
-
-def _about(motion: Motion, center: str | ArrayLike | None, inverse: bool, atoms: Model) -> Motion:
-    if isinstance(center, str) and center.strip().lower() == "centroid":
-        # The motion to be undone turned about where the centroid was before it.
-        motion = motion.about(atoms.centroid() - inverse * motion.translation)
-    elif center is not None and not (isinstance(center, str) and center == "origin"):
-        motion = motion.about(vector(center, 3, "--center"))
-    return motion.inverse() if inverse else motion
-
-
-def _crystal_cell(atoms: Model) -> list[float] | None:
-    """Return the model's cell, unless it is the 1 Å placeholder of a model with no crystal."""
-    parameters = atoms.cell()
-    return parameters if parameters and max(parameters[:3]) > 1 else None
-
-
-def _own_cell(atoms: Model) -> Cell:
-    if parameters := _crystal_cell(atoms):
-        return Cell(tuple(parameters))
-    raise DataError(f"{atoms.source.name} has no unit cell: give --cell.")
+    is_phasers = isinstance(rotation, str) and has_phaser_lines(rotation)
+    return [Pose(turn, np.zeros(3) if typed is None else typed[:, 3], None, is_phasers)]
 
 
 def _write(
     atoms: Model, stream: BinaryIO, kind: type[Model], motion: Motion, crystal: Crystal | None
-) -> Tally:
-    source: Source = atoms.source
+) -> tuple[Tally, list[str]]:
+    """Write one copy. Return what was moved, and the summary's line about the motion."""
+    source, lines = atoms.source, [_motion_text(motion)]
     if isinstance(atoms, kind):
-        return atoms.write(stream, motion, crystal)
+        return atoms.write(stream, motion, crystal), lines
     source.notices.add(crossing.LOSS.format(", such as TLS groups" if kind is PdbModel else ""))
     # The move is always made on the mmCIF side, which has room for any coordinate.
     if isinstance(atoms, PdbModel):
-        data = crossing.pdb_to_mmcif(source.name, b"".join(atoms.lines))
-        return CifModel(bytes_source(source.name, data)).write(stream, motion, crystal)
-    moved = atoms.write(buffer := io.BytesIO(), motion, crystal)
-    stream.write(crossing.mmcif_to_pdb(source.name, buffer.getvalue()))
-    return moved
+        structure = crossing.read_structure(source.name, b"".join(atoms.lines), is_cif=False)
+        return _as_model(atoms, structure, CifModel).write(stream, motion, crystal), lines
+    atoms.write(buffer := io.BytesIO(), motion, crystal)
+    structure = crossing.read_structure(source.name, buffer.getvalue(), is_cif=True)
+    # Counting on the PDB side leaves out what did not come across.
+    return _as_model(atoms, structure, PdbModel).write(stream, IDENTITY, crystal), lines
 
 
-def _summary(moved: Tally, motion: Motion, crystal: Crystal | None, atoms: Model) -> str:
-    things = ", ".join(counted(count, kind) for kind, count in moved.items() if count)
-    matrix = np.column_stack([motion.rotation, motion.translation])
-    if crystal:
-        fate = (
-            f"Wrote the cell {crystal.cell} and the space group {crystal.group.name}. Lists of "
-            "symmetry operators and the symmetry codes of links are still the old crystal's."
-        )
-    elif _crystal_cell(atoms):
-        fate = (
+def _write_copies(
+    atoms: Model,
+    stream: BinaryIO,
+    kind: type[Model],
+    motions: Sequence[Motion],
+    crystal: Crystal | None,
+) -> tuple[Tally, list[str]]:
+    """Write a copy for each motion. Return what was moved, and a line about each copy."""
+    source = atoms.source
+    source.notices.add(crossing.LOSS_IN_COPIES)
+    data = source.read(source.start, source.size)
+    structure = crossing.read_structure(source.name, data, isinstance(atoms, CifModel))
+    whole, names = crossing.with_copies(structure, motions)
+    lines = [
+        f"Copy {number}, chain{'s' * (len(chains) > 1)} {listing(chains.values())}: "
+        + _motion_text(motion)
+        for number, (chains, motion) in enumerate(zip(names, motions, strict=True), 1)
+    ]
+    return _as_model(atoms, whole, kind).write(stream, IDENTITY, crystal), lines
+
+
+def _as_model(origin: Model, structure: gemmi.Structure, kind: type[Model]) -> Model:
+    """Return a structure in one of the formats, sharing the notices of the model it came from."""
+    name = origin.source.name
+    data = crossing.as_pdb(name, structure) if kind is PdbModel else crossing.as_mmcif(structure)
+    source = bytes_source(name, data)
+    source.notices = origin.source.notices
+    return kind(source)
+
+
+def _motion_text(motion: Motion) -> str:
+    return f"[R t] = {matrix_text(np.column_stack([motion.rotation, motion.translation]))}"
+
+
+def _about_crystal(
+    atoms: Model, change: CrystalChange | None, crystal: Crystal | None
+) -> list[str]:
+    if not change or not crystal:
+        if not own_cell(atoms):
+            return ["The model has no crystal cell, and none was written."]
+        return [
             "The cell and space group are unchanged, and in general no longer describe the moved "
             "model. Give --cell and --spacegroup to write the target's."
+        ]
+    lines = [f"Wrote the cell {crystal.cell} and the space group {crystal.group.name}."]
+    if change.changes_frame:
+        sides = f"on both sides (the model's file is taken to be in NCODE {change.ncode_out})"
+        if change.sides == "crystal":
+            sides = "on the crystal side only (the model's file is the one that the motion is for)"
+        lines.append(
+            f"The motion went from NCODE {change.ncode_in} to {change.ncode_out}, {sides}."
         )
-    else:
-        fate = "The model has no crystal cell, and none was written."
-    return f"Moved {things}.\n[R t] = {matrix_text(matrix)}\n{fate}"
+    if crystal.ncode != 1:
+        atoms.source.notices.add(
+            f"The atoms are in the frame of NCODE {crystal.ncode}, as the file's SCALE matrix "
+            "says. Many programs do not read that matrix, and assume NCODE 1."
+        )
+    return lines

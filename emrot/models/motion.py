@@ -5,8 +5,6 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from emrot.crystal import Cell
-from emrot.crystal.spacegroup import SpaceGroup
 from emrot.rotations import Floats
 
 # The order in which files list a symmetric tensor, and the full one.
@@ -16,6 +14,12 @@ _TO_FULL = [SYMMETRIC.index("".join(sorted(element))) for element in FULL]
 _TO_SYMMETRIC = [FULL.index(element) for element in SYMMETRIC]
 
 Tally = Counter[str]  # how many of each kind of thing were moved
+
+DEVIATIONS = (
+    "The standard deviations of coordinates and ADPs turn with them. They are taken to be "
+    "independent, since a file has no covariances, so the new ones are estimates."
+)
+OLD_CODES = "The symmetry codes of links or assemblies, such as 2_555, are still the old crystal's."
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,6 +35,14 @@ class Motion:
     def about(self, centre: Floats) -> "Motion":
         """Return the same turn and translation, with the turn about `centre`."""
         return Motion(self.rotation, self.translation + centre - self.rotation @ centre)
+
+    def then(self, other: "Motion") -> "Motion":
+        """Return this motion followed by another."""
+        return Motion(other.rotation @ self.rotation, other.points(self.translation))
+
+    @property
+    def turns(self) -> bool:
+        return not np.allclose(self.rotation, np.eye(3), rtol=0, atol=1e-9)
 
     def points(self, rows: Floats) -> Floats:
         return rows @ self.rotation.T + self.translation
@@ -49,14 +61,18 @@ class Motion:
         vectors = self.points(old[..., 3]) - matrices @ self.translation
         return np.concatenate([matrices, vectors[..., None]], axis=2).reshape(-1, 12)
 
+    def frame_changes(self, rows: Floats) -> Floats:
+        """Carry ``(n, 12)`` operators into another frame, so that they still lead there."""
+        old = rows.reshape(-1, 3, 4)
+        matrices = old[..., :3] @ self.rotation.T
+        vectors = old[..., 3] - matrices @ self.translation
+        return np.concatenate([matrices, vectors[..., None]], axis=2).reshape(-1, 12)
 
-@dataclass(frozen=True)
-class Crystal:
-    """The cell and space group to write."""
+    def deviations(self, rows: Floats) -> Floats:
+        """Carry the standard deviations of points or tensors, taken to be independent."""
+        size = rows.shape[1]
+        weights = self.rotation.T if size == 3 else self.tensors(np.eye(size))
+        return np.sqrt(rows**2 @ weights**2)
 
-    cell: Cell
-    group: SpaceGroup
 
-    @property
-    def fractionalization(self) -> Floats:
-        return np.linalg.inv(self.cell.orthogonalization()).astype(np.float64)
+IDENTITY = Motion(np.eye(3), np.zeros(3))

@@ -3,12 +3,16 @@
 import io
 import re
 from collections.abc import Callable, Sequence
+from functools import partial
 from typing import BinaryIO
 
 import numpy as np
 
+from emrot.crystal.cell_files import Stated, parse_cryst1
 from emrot.errors import DataError
-from emrot.models.motion import FULL, SYMMETRIC, Crystal, Motion, Tally
+from emrot.models import pdb_crystal
+from emrot.models.lattice import Crystal
+from emrot.models.motion import DEVIATIONS, FULL, OLD_CODES, SYMMETRIC, Motion, Tally
 from emrot.rotations import Floats
 from emrot.streaming import Source
 
@@ -16,7 +20,15 @@ from emrot.streaming import Source
 _NUMBER = re.compile(rb" *-?\d*\.(\d{4}(?=\d{4}\.)|\d+)")
 _TLS_ELEMENT = re.compile(rb"\b([TLS][123]{2}) *:")
 _TLS_TENSORS = {"T": SYMMETRIC, "L": SYMMETRIC, "S": FULL}
-_OPERATORS = {b"MTRIX": (10, "NCS operator"), b"REMARK 350   BIOMT": (23, "assembly operator")}
+# How each line of an operator opens, up to its numbers. The group is the matrix's row.
+_OPERATORS = {
+    "NCS operator": (re.compile(rb"MTRIX(.?).{0,4}"), Motion.operators),
+    "assembly operator": (re.compile(rb"REMARK 350   BIOMT(.?).{0,4}"), Motion.operators),
+    "frame operator": (re.compile(rb"REMARK 285 +X\d+ +(\d)(?= *-?\d*\.)"), Motion.frame_changes),
+}
+# A line may lack the last digits or blanks of z, if the three numbers are still in their columns.
+_SHORT_POSITION = re.compile(rb"(?=.{17})( *-?\d*\.\d+){3} *\r?\n")
+_DEVIATIONS = ((b"SIGATM", 30, 8, 3, 3), (b"SIGUIJ", 28, 7, 6, 0))  # start, width, count, decimals
 _AFTER_CRYST1 = (b"ORIGX", b"SCALE", b"MTRIX", b"MODEL", b"ATOM", b"HETATM")
 
 Place = tuple[int, re.Match[bytes]]  # a line, and a number in it
@@ -35,19 +47,24 @@ class PdbModel:
         centre: Floats = self._positions.mean(axis=0)
         return centre
 
-    def cell(self) -> list[float] | None:
-        for index in self._starting(b"CRYST1")[:1]:
-            edges, angles = self._columns([index], 6, 9, 3), self._columns([index], 33, 7, 3)
-            return [*edges[0], *angles[0]]
-        return None
+    def cell(self) -> Stated | None:
+        lines = (self.lines[index][:72] for index in self._starting(b"CRYST1"))
+        return parse_cryst1(next(lines, b"").decode("latin-1"))
+
+    def scale(self) -> Floats | None:
+        rows = [_NUMBER.finditer(self.lines[index], 6, 56) for index in self._starting(b"SCALE")]
+        numbers = [float(match[0]) for row in rows[:3] for match in row]
+        return np.reshape(numbers, (3, 4)) if len(numbers) == 12 else None
 
     def write(self, stream: BinaryIO, motion: Motion, crystal: Crystal | None) -> Tally:
         adps = self._starting(b"ANISOU")
         self._set_columns(self.atoms, 30, 8, 3, motion.points(self._positions))
         self._set_columns(adps, 28, 7, 0, motion.tensors(self._columns(adps, 28, 7, 6)))
         moved = Tally({"atom": len(self.atoms), "ADP": len(adps), "TLS group": self._tls(motion)})
-        for record, (start, kind) in _OPERATORS.items():
-            moved[kind] = self._operators(record, start, motion)
+        for kind, (opening, rule) in _OPERATORS.items():
+            moved[kind] = self._operators(opening, partial(rule, motion))
+        if motion.turns:
+            self._deviations(motion)
         if crystal:
             self._set_crystal(crystal)
         self.lines[0] = self.source.head[: self.source.start] + self.lines[0]
@@ -72,7 +89,7 @@ class PdbModel:
                 values[row] = [float(line[at : at + width]) for at in range(start, stop, width)]
             except ValueError:
                 values[row] = np.nan
-            if len(line) < stop:
+            if len(line) < stop and not _SHORT_POSITION.fullmatch(self.lines[index], start):
                 values[row] = np.nan
         for row in np.flatnonzero(~(np.abs(values) < 1e9).all(axis=1))[:1]:
             raise self._error(
@@ -91,7 +108,7 @@ class PdbModel:
             text, line = template % tuple(row), self.lines[index]
             if len(text) > stop - start:
                 raise self._too_wide(index, max((b"%.*f" % (decimals, v) for v in row), key=len))
-            self.lines[index] = line[:start] + text + line[stop:]
+            self.lines[index] = line[:start] + text + line[min(stop, len(line.rstrip(b"\r\n"))) :]
 
     def _change(
         self, places: Sequence[Place], rule: Callable[[Floats], Floats], grow: bool
@@ -109,16 +126,24 @@ class PdbModel:
                 line = self.lines[index]
                 self.lines[index] = line[: match.start()] + text + line[match.end() :]
 
-    def _operators(self, record: bytes, start: int, motion: Motion) -> int:
-        indices = self._starting(record)
-        for first in range(0, len(indices), 3):
-            rows = indices[first : first + 3]
-            numbers = [[(i, m) for m in _NUMBER.finditer(self.lines[i], start)][:4] for i in rows]
-            places = [place for row in numbers for place in row]
-            if len(places) < 12 or bytes(self.lines[i][len(record)] for i in rows) != b"123":
-                raise self._error(rows[0], "an operator is three lines of four numbers")
-            self._change(places, motion.operators, grow=False)
-        return len(indices) // 3
+    def _operators(self, opening: re.Pattern[bytes], rule: Callable[[Floats], Floats]) -> int:
+        candidates = self._starting(b"MTRIX", b"REMARK")
+        found = [(i, match) for i in candidates if (match := opening.match(self.lines[i]))]
+        for first in range(0, len(found), 3):
+            rows, places = found[first : first + 3], list[Place]()
+            for index, match in rows:
+                places += [(index, x) for x in _NUMBER.finditer(self.lines[index], match.end())][:4]
+            if len(places) < 12 or b"".join(match[1] for _, match in rows) != b"123":
+                raise self._error(rows[0][0], "an operator is three lines of four numbers")
+            self._change(places, rule, grow=False)
+        return len(found) // 3
+
+    def _deviations(self, motion: Motion) -> None:
+        for record, start, width, count, decimals in _DEVIATIONS:
+            if indices := self._starting(record):
+                new = motion.deviations(self._columns(indices, start, width, count))
+                self._set_columns(indices, start, width, decimals, new)
+                self.source.notices.add(DEVIATIONS)
 
     def _tls(self, motion: Motion) -> int:
         remarks = self._starting(b"REMARK   3")
@@ -151,14 +176,15 @@ class PdbModel:
 
     def _set_crystal(self, crystal: Crystal) -> None:
         end = b"\r\n" if self.lines[self.atoms[0]].endswith(b"\r\n") else b"\n"
-        cell = b"CRYST1%9.3f%9.3f%9.3f%7.2f%7.2f%7.2f" % crystal.cell.parameters
-        if len(cell) > 54:
+        if len(cell := pdb_crystal.cell_record(crystal)) > pdb_crystal.CRYST1_WIDTH:
             raise self._too_wide(0, b"The cell")
         records = {b"CRYST1": [cell + b" " + crystal.group.pdb_name.encode()]}
-        records[b"SCALE"] = [
-            b"SCALE%d    %10.6f%10.6f%10.6f     %10.5f" % (number, *row, 0)
-            for number, row in enumerate(crystal.fractionalization.round(6) + 0, 1)
-        ]
+        records[b"SCALE"] = pdb_crystal.scale_records(crystal)
+        if self._starting(b"REMARK 290"):
+            records[b"REMARK 290"] = pdb_crystal.symmetry_remarks(crystal)
+        links = (self.lines[index][59:72] for index in self._starting(b"LINK", b"SSBOND"))
+        if {code for codes in links for code in re.findall(rb"\d{4,6}", codes)} - {b"1555"}:
+            self.source.notices.add(OLD_CODES)
         for record, lines in records.items():
             old = self._starting(record)
             place = (old or self._starting(*_AFTER_CRYST1[2 * (record == b"SCALE") :]))[0]

@@ -1,50 +1,147 @@
-"""One row of a particle table or a Phaser solution, as a motion."""
+"""Rows of a particle table or of a Phaser file, as motions."""
 
+import re
+from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import groupby
+from typing import TypeAlias
 
 import numpy as np
 
-from emrot.errors import DataError, UsageError, counted
-from emrot.formats.phaser import space_group_of
-from emrot.particles import InputOptions, Units
+from emrot.errors import DataError, UsageError, counted, listing, notify
+from emrot.formats import phaser
+from emrot.operations.rewrite import places_search_model
+from emrot.particles import InputOptions, ParticleTable, Units
 from emrot.particles.decode import decode
 from emrot.particles.opening import TableLike, open_table
 from emrot.presets.fields import components
 from emrot.rotations import Floats
+from emrot.streaming import Rows
+
+RowChoice: TypeAlias = int | str | Sequence[int]
+_MOST_COPIES = 1000
 
 
 @dataclass(frozen=True, eq=False)
 class Pose:
+    """One placement, in the frame in which it was given."""
+
     rotation: Floats
     shift: Floats  # Å
-    fractional: Floats | None
-    spacegroup: str
+    fractional: Floats | None = None
+    # The rest is what a result of molecular replacement says about itself.
+    places_search_model: bool = False
+    spacegroup: str = ""
+    cryst1: str = ""
+    solution: str = ""
+    ensemble: str = ""
+    is_trial: bool = False
 
 
-def read_pose(data: TableLike, row: int | None, options: InputOptions) -> Pose:
-    """Return row number `row`, from 1; None will do for a table of one row."""
+def poses_in_rows(data: TableLike, row: RowChoice | None, options: InputOptions) -> list[Pose]:
+    """Return the chosen rows, from 1. None will do for one row, or for one solution of Phaser's."""
+    numbers = None if row is None else _row_numbers(row)
     with open_table(data, options) as table:
-        fractions = table.sources.labels_of(components("fractional"))
-        found, count = None, 0
+        found: dict[int, Pose] = {}
+        count, most = 0, _MOST_COPIES if row is not None or places_search_model(table) else 1
         for chunk in table.block.chunks():
             count += len(chunk)
-            if (chosen := chunk.row_numbers == (1 if row is None else row) - 1).any():
-                found = table.reject_bad_rows(chunk.select(chosen), table.shift_labels)
-            if found and row is not None:
+            places = chunk.row_numbers + 1
+            if (chosen := np.isin(places, numbers) if numbers else places <= most).any():
+                rows = table.reject_bad_rows(chunk.select(chosen), table.shift_labels)
+                found |= zip(places[chosen].tolist(), _poses(table, rows), strict=True)
+            if numbers and len(found) == len(numbers):
                 break
-        if found is None:
-            raise DataError(f"{table.name} has {counted(count, 'row')}, from 1; not row {row}.")
-        if row is None and count > 1:
-            raise UsageError(f"{table.name} has {count:,} rows: choose one with --row.")
-        frac = np.array([found.numbers(label)[0] for label in fractions])
-        if np.isnan(frac).any() and any(
-            found.text(label)[0].as_py() not in ("", "nan") for label in fractions
-        ):
-            raise found.error(0, "FRAC is not three numbers")
-        particle = decode(Units(table), found, ["rotation", "shift"])
-        return Pose(
-            particle.rotation.matrices[0],
-            particle.shift[0],
-            frac if len(frac) == 3 and np.isfinite(frac).all() else None,
-            space_group_of(found),
+        for number in numbers or [1]:
+            if number not in found:
+                raise DataError(
+                    f"{table.name} has {counted(count, 'row')}, from 1; not row {number}."
+                )
+        poses = [found[number] for number in numbers or found]
+        if numbers:
+            _note_mixture(poses)
+        elif count > most:
+            raise UsageError(f"{table.name} has {count:,} rows: choose with --row.")
+        elif count > 1:
+            _refuse_mixture(table.name, poses)
+        return poses
+
+
+def _row_numbers(row: RowChoice) -> list[int] | None:
+    """Read ``3``, ``1,2,5`` or ``1-4``. For ``all``, return None."""
+    text = ",".join(map(str, np.ravel(row).tolist())).strip().lower()
+    if text == "all":
+        return None
+    numbers: list[int] = []
+    for part in re.split(r"[\s,]+", text):
+        if not (span := re.fullmatch(r"(-?\d{1,15})(?:\.0|-(\d{1,15}))?", part)):
+            raise UsageError(
+                f"--row takes a number, a list such as 1,2 or 1-4, or all; not {row!r}."
+            )
+        numbers += range(int(span[1]), int(span[2] or span[1]) + 1)[: _MOST_COPIES + 1]
+    if not 0 < len(numbers) <= _MOST_COPIES or len({*numbers}) < len(numbers):
+        raise UsageError(f"--row takes from 1 to {_MOST_COPIES:,} different rows; not {row!r}.")
+    return numbers
+
+
+def _poses(table: ParticleTable, rows: Rows) -> list[Pose]:
+    def cells(label: str) -> list[str]:
+        found = table.labels.find(label)
+        texts = rows.text(found).to_pylist() if found else [""] * len(rows)
+        return ["" if text in (None, "nan") else text for text in texts]
+
+    def vectors(labels: Sequence[str], keyword: str) -> list[Floats | None]:
+        if len(labels) < 3 or not all(label in table.labels for label in labels):
+            return [None] * len(rows)
+        values = np.transpose([rows.numbers(table.labels.find(label)) for label in labels])
+        is_given = np.any([[bool(cell) for cell in cells(label)] for label in labels], axis=0)
+        for place in np.flatnonzero(is_given & ~np.isfinite(values).all(axis=1))[:1]:
+            raise rows.error(place, f"{keyword} is not three numbers")
+        return [vector if given else None for vector, given in zip(values, is_given, strict=True)]
+
+    particles = decode(Units(table), rows, ["rotation", "shift"])
+    fractions = vectors(table.sources.labels_of(components("fractional")), "FRAC")
+    cartesian = vectors(phaser.CARTESIAN, "ORTH")
+    groups, sets, ensembles, kinds = map(
+        cells, (phaser.SPACE_GROUP, phaser.SET, phaser.ENSEMBLE, phaser.KIND)
+    )
+    cryst1 = phaser.cryst1_of(table.block)
+    return [
+        Pose(
+            particles.rotation.matrices[n],
+            particles.shift[n] if orth is None else orth,
+            fractions[n],
+            places_search_model=places_search_model(table),
+            spacegroup=groups[n],
+            cryst1=cryst1,
+            solution=sets[n],
+            ensemble=ensembles[n],
+            is_trial=phaser.is_trial(kinds[n]),
         )
+        for n, orth in enumerate(cartesian)
+    ]
+
+
+def _kind(pose: Pose) -> str:
+    """Say what a row is. Rows of one kind are copies of one model in one crystal."""
+    return f"{'trials' if pose.is_trial else 'copies'} of {pose.ensemble} in set {pose.solution}"
+
+
+def _refuse_mixture(name: str, poses: Sequence[Pose]) -> None:
+    """All rows are taken together only if they are the copies of one search model in one set."""
+    if len({*map(_kind, poses)}) == 1 and not poses[0].is_trial:
+        return
+    by_kind = groupby(enumerate(poses, 1), lambda row: _kind(row[1]))
+    runs = [(kind, [number for number, _ in rows]) for kind, rows in by_kind]
+    parts = (f"{'-'.join(map(str, sorted({rows[0], rows[-1]})))} ({kind})" for kind, rows in runs)
+    raise UsageError(
+        f"The rows of {name} are not the copies of one search model in one solution. "
+        f"Choose with --row, from {listing(parts, 8)}."
+    )
+
+
+def _note_mixture(poses: Sequence[Pose]) -> None:
+    if len(poses) > 1 and (len(kinds := {*map(_kind, poses)}) > 1 or poses[0].is_trial):
+        notify(f"The one model is placed by all these rows, which are {listing(sorted(kinds), 4)}.")
+    elif poses[0].is_trial:
+        notify("A trial is only an orientation, so the model is not yet in its place in the cell.")

@@ -6,7 +6,9 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from emrot.errors import no_effect, notify
+from emrot.crystal import CellLike
+from emrot.errors import UsageError, no_effect, notify
+from emrot.operations.peaks import pair_peaks
 from emrot.particles import ColumnNames, InputOptions, ParticleTable, Units
 from emrot.particles.box_fractions import box_widths, lacks_width, with_shift_box
 from emrot.particles.opening import TableLike, open_table
@@ -25,14 +27,14 @@ _BLOCK = 16_384
 
 @dataclass(frozen=True, eq=False)
 class Comparison:
-    """The differences between matched particles.
+    """The differences between matched particles, or between the peaks of two rotation functions.
 
     Attributes
     ----------
     matched, unmatched_a, unmatched_b
-        Counts of particles.
+        Counts of particles. Every peak of A is matched, and several may have the same peak of B.
     matched_by, group
-        What paired the rows, and the point group's setting.
+        What paired the rows, and the point group's setting or the space group.
     confirmed_by
         What else in the tables agrees with those pairs: "position", "defocus", "micrograph" or
         "tomogram". It is empty where nothing could confirm them.
@@ -44,6 +46,7 @@ class Comparison:
     particles
         A DataFrame with `row_a` and `row_b` (from 1), `degrees`, `view_degrees`,
         `in_plane_degrees`, and `shift_angstrom` or `shift_pixels` where both have shifts.
+        For peaks it has `row_a`, `row_b`, `degrees`, and the `operator` that takes A's peak to B's.
     """
 
     matched: int
@@ -70,7 +73,10 @@ class Comparison:
         result = {name: getattr(self, name) for name in names}
         result["confirmed_by"] = list(self.confirmed_by)
         for name, values in self._columns.items():
-            if not name.startswith("row_"):
+            if name == "operator":
+                rows = zip(*(np.asarray(x).tolist() for x in self._columns.values()), strict=True)
+                result["peaks"] = [dict(zip(self._columns, row, strict=True)) for row in rows]
+            elif not name.startswith("row_"):
                 median, high = np.percentile(values, [50, 90]).tolist()
                 result |= {f"median_{name}": median, f"p90_{name}": high}
                 result[f"max_{name}"] = float(values.max())
@@ -91,8 +97,10 @@ def compare_tables(
     source_b: ConventionLike | None = None,
     columns_b: ColumnNames | None = None,
     shift_box: int | None = None,
+    cell: CellLike | None = None,
+    spacegroup: str | int | None = None,
 ) -> Comparison:
-    """Measure how far the poses of two tables differ, particle by particle.
+    """Measure how far the poses of two tables differ, particle by particle or peak by peak.
 
     Parameters
     ----------
@@ -111,10 +119,15 @@ def compare_tables(
         The convention and the angle columns of A and of B, where they are not recognised.
     shift_box
         The box whose pixels the shifts of a ``.pkl`` count: those of A, or else of B.
+    cell, spacegroup
+        Take the tables as two lists of rotation-function peaks in this crystal, in the frame of
+        NCODE 1. They may differ in length and order: each peak of A gets the peak of B that is
+        nearest to any of its symmetry mates. The cell is six numbers, a CRYST1 line, or a PDB,
+        mmCIF or MTZ file. The group is by default that of the cell's file, or of Phaser's.
     """
     of_a = InputOptions(source, columns, fallback_angpix=angpix, shift_box=shift_box)
     of_b = InputOptions(source_b, columns_b, fallback_angpix=angpix)
-    return compare(a, b, (of_a, of_b), sym, align, by_order)
+    return compare(a, b, (of_a, of_b), sym, align, by_order, cell, spacegroup)
 
 
 def compare(
@@ -124,8 +137,43 @@ def compare(
     sym: str,
     align: bool,
     by_order: bool,
+    cell: CellLike | None = None,
+    spacegroup: str | int | None = None,
 ) -> Comparison:
     """Do the work of `compare_tables`, with any options for the two inputs."""
+    if cell is None and spacegroup is None:
+        return _compare_particles(a, b, options, sym, align, by_order)
+    if align or sym.upper() != "C1":
+        raise UsageError(
+            "--sym and --align are for particles, and --cell and --spacegroup for the peaks of a "
+            "rotation function. Give only one kind."
+        )
+    if options[0].fallback_angpix:
+        notify(no_effect(["--angpix"], "only the rotations of peaks are compared"))
+    pairs = pair_peaks(a, b, options, cell, spacegroup, by_order)
+    columns = {"row_a": np.arange(len(pairs.b)) + 1, "row_b": pairs.b + 1}
+    return Comparison(
+        matched=len(pairs.b),
+        unmatched_a=0,
+        unmatched_b=pairs.peaks_in_b - len(np.unique(pairs.b)),
+        matched_by="order" if by_order else "nearest peak",
+        group=pairs.group,
+        median_degrees=float(np.median(pairs.degrees)),
+        mirrored=False,
+        rotation=None,
+        _columns={**columns, "degrees": pairs.degrees, "operator": pairs.operators},
+        _other_hand_degrees=None,
+    )
+
+
+def _compare_particles(
+    a: TableLike,
+    b: TableLike,
+    options: tuple[InputOptions, InputOptions],
+    sym: str,
+    align: bool,
+    by_order: bool,
+) -> Comparison:
     with (
         open_table(a, options[0]) as first,
         open_table(b, with_shift_box(options[1], first)) as second,

@@ -6,6 +6,7 @@ from dataclasses import replace
 from emrot.crystal import CellLike, crystal_change
 from emrot.errors import Notices, UsageError, no_effect
 from emrot.formats.peet import with_positions
+from emrot.formats.phaser import cryst1_of
 from emrot.formats.registry import Passthrough
 from emrot.operations.decide import ConvertOptions, Decision, decide, output_format
 from emrot.operations.destination import Destination
@@ -48,7 +49,7 @@ def convert_file(
     cell: CellLike | None = None,
     ncode_in: int = 1,
     ncode_out: int = 1,
-    sides: str = "both",
+    sides: str | None = None,
     spacegroup: str | int | None = None,
     mrcs: bool = False,
     strip_uid: bool = False,
@@ -100,6 +101,8 @@ def convert_file(
         Common fields that the input lacks, such as ``{"voltage": 200, "stack": "all.mrcs"}``.
     cell, ncode_in, ncode_out, sides, spacegroup
         As for `symmetry_mates`. A space group gives a row for each mate, and an operator column.
+        `sides` is by default "crystal" for Phaser's solutions, and "both" for any other table.
+        Phaser's output model gives its own cell.
     mrcs
         Name ``.mrc`` stacks so that RELION opens them as they are: ``7@a.mrc:mrcs``.
     strip_uid, replace_path
@@ -139,7 +142,6 @@ def convert_file(
         out_columns=out_columns,
         keep=keep,
         angles_only=angles_only,
-        crystal=crystal_change(cell, ncode_in, ncode_out, sides, spacegroup),
         into=into,
         by_order=by_order,
         rows=rows,
@@ -158,6 +160,10 @@ def convert_file(
         angpix_is_of_voxels=True,
     )
     with open_input(input, passthrough) as document:
+        if cell is None and (ncode_in, ncode_out, spacegroup) != (1, 1, None):
+            cell = next(filter(None, map(cryst1_of, document.tables)), None)
+        crystal = crystal_change(cell, ncode_in, ncode_out, sides, spacegroup)
+        wanted = replace(wanted, crystal=crystal)
         return convert_document(with_positions(document, positions), options, wanted)
 
 

@@ -1,11 +1,13 @@
 """A rewrite: the angle columns go to another convention, and all else stays."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 
 from emrot.crystal import CrystalChange
 from emrot.errors import UsageError
+from emrot.formats.phaser import CARTESIAN, ENSEMBLE, OPERATOR
 from emrot.operations.decide import ConvertOptions
 from emrot.operations.destination import Destination
 from emrot.operations.edit_poses import Operation
@@ -20,8 +22,6 @@ from emrot.presets.fields import components
 from emrot.rotations import turned
 from emrot.streaming import Edit, Rows, columns
 from emrot.streaming.columns import Columns, Floats
-
-_OPERATOR = "operator"
 
 
 def rewrite(
@@ -72,15 +72,17 @@ class Rewrite(Operation):
     ) -> None:
         table.check_editable()
         table = _as_it_will_be_read(table, target)
-        self._table, self._precision, self._crystal = table, precision, wanted.crystal
         crystal = wanted.crystal
+        if crystal and places_search_model(table):
+            crystal = crystal.for_search_model()
+        self._table, self._precision, self._crystal = table, precision, crystal
         old = [] if wanted.keep else list(table.known_angles.labels)
         new = _new_labels(table, target, wanted.out_columns)
         new = new if labelled else [*old[: len(new)], *new[len(old) :]]
         self._angles = table.angle_columns(target, new)
 
         added = [label for k, label in enumerate(new) if k >= len(old) or not old[k]]
-        added += [_OPERATOR] if crystal and crystal.triplets else []
+        added += [OPERATOR] if crystal and crystal.triplets else []
         staying = {normalise_label(label) for label in table.block.labels if label not in old}
         if taken := [label for label in {*new, *added} if normalise_label(label) in staying]:
             raise UsageError(
@@ -124,18 +126,27 @@ class Rewrite(Operation):
         ) | more
 
     def _operators(self, rows: Rows, crystal: CrystalChange) -> Columns:
-        """Name each mate's operator, and apply it to a fractional translation too."""
-        if not crystal.triplets:
-            return {}
-        which = np.arange(len(rows)) % self.growth
-        result: Columns = {_OPERATOR: columns.take(columns.texts(crystal.triplets), which)}
-        labels = self._table.sources.labels_of(components("fractional"))
-        if len(labels) == 3:
-            operators = crystal.operators[which]
-            fractions: Floats = np.transpose([rows.numbers(label) for label in labels])
-            moved = turned(operators[..., :3], fractions) + operators[..., 3]
-            result |= {x: self._precision.number(v) for x, v in zip(labels, moved.T, strict=True)}
+        """Name each mate's operator, and carry a translation along with the rotation."""
+        which, result = np.arange(len(rows)) % self.growth, Columns()
+        operators, (old, new) = crystal.operators[which], crystal.bases
+
+        def move(labels: Sequence[str], to_fractions: Floats, from_fractions: Floats) -> None:
+            fractions = np.transpose([rows.numbers(label) for label in labels]) @ to_fractions.T
+            moved = (turned(operators[..., :3], fractions) + operators[..., 3]) @ from_fractions.T
+            result.update(zip(labels, map(self._precision.number, moved.T), strict=True))
+
+        if crystal.triplets:
+            result[OPERATOR] = columns.take(columns.texts(crystal.triplets), which)
+            if len(labels := self._table.sources.labels_of(components("fractional"))) == 3:
+                move(labels, np.eye(3), np.eye(3))
+        if {*CARTESIAN} <= {*self._table.block.labels}:
+            move(CARTESIAN, np.linalg.inv(old).astype(float), new)
         return result
+
+
+def places_search_model(table: ParticleTable) -> bool:
+    """Tell whether the rows are results of molecular replacement, whatever their convention."""
+    return ENSEMBLE in table.labels or bool(table.sources.labels_of(components("fractional")))
 
 
 def _as_it_will_be_read(table: ParticleTable, target: Preset) -> ParticleTable:

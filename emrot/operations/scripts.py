@@ -94,7 +94,7 @@ def convert_table(
     cell: CellLike | None = None,
     ncode_in: int = 1,
     ncode_out: int = 1,
-    sides: str = "both",
+    sides: str | None = None,
     spacegroup: str | int | None = None,
 ) -> SameKind:
     """Rewrite the angle columns of a DataFrame, or of a dict of blocks, in another convention.

@@ -22,6 +22,10 @@ from emrot.streaming import Rows, columns
 from emrot.streaming.columns import Floats, Ints, Mask, Stored, Text
 
 # So many rotations that all lie within 2π degrees of the identity are no accident.
+_NOT_UNIT = (
+    "In {rows}, the axis or quaternion is not of length 1, and was scaled to that. Programs "
+    "seldom write such values, so check that these are the right columns."
+)
 _LARGE_TABLE = 20
 
 
@@ -96,7 +100,9 @@ class ParticleTable(RecognisedTable):
             bad |= ~(np.abs(rows.numbers(label)) <= LARGEST)
         if self.angles:
             convention = self.angles.preset.convention
-            bad |= convention.faulty(values)
+            if (doubtful := convention.faulty(values)).any():
+                bad |= convention.faulty(values, any_length=True)
+                self.notices.add(_NOT_UNIT, int((doubtful & ~bad).sum()))
             largest = np.abs(values.T[list(convention.angular)]).max(initial=0, where=~bad)
         if bad.any() and not self.options.drop_bad_rows:
             raise self._bad_row(rows, int(bad.argmax()), labels)

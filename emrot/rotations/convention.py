@@ -12,10 +12,12 @@ from emrot.rotations.kinds import KINDS, Pole
 from emrot.rotations.quaternions import NOISE, Floats
 from emrot.rotations.spec import Spec
 
-# How far a typed matrix, axis or quaternion may be from exact. Three decimals give 0.002.
+# How far a typed matrix may be from a rotation. Three decimals give 0.002.
 TOLERANCE = 0.01
 # No angle is this large, and squares of it do not overflow.
 LARGEST = 1e12
+# An axis or a quaternion that is shorter has no direction.
+_SHORTEST = 1e-12
 # Rows at a time: the temporaries of one block stay in the processor's cache.
 _BLOCK = 4096
 
@@ -108,6 +110,33 @@ class Convention:
             lambda block: self._values(quat.quaternion_from_matrix(block), self.pole),
         )
 
+    def second_solution(self, values: Floats) -> Floats:
+        """Return the other ``(..., k)`` values that give the same rotations as canonical ones."""
+        kind, half = KINDS[self.form.kind], np.pi if self.form.radians else 180.0
+
+        def work(block: Floats) -> Floats:
+            inner = kind.second_solution(block[np.argsort(self.order)], self.form, half)
+            self._wrap(inner)
+            for position in kind.reversed_angle:
+                _wrap(inner[position], half, self.positive)
+            return self._listed(inner)
+
+        return _in_blocks(values, len(self.names), work)
+
+    def is_singular(self, values: Floats) -> NDArray[np.bool_]:
+        """Mark the ``(..., k)`` canonical values that endless others could stand for.
+
+        That is at gimbal lock, and wherever an axis has no azimuth or there is no turn about it.
+        """
+        inner = np.moveaxis(values, -1, 0)[np.argsort(self.order)]
+        radians, kind = inner if self.form.radians else np.radians(inner), self.form.kind
+        if kind in ("euler", "lattman", "polar"):
+            is_tait_bryan = kind == "euler" and self.form.axes[0] != self.form.axes[2]
+            tilt = radians[0] if kind == "polar" else radians[1] + is_tait_bryan * np.pi / 2
+            return np.asarray(np.abs(np.sin(tilt)) < 1e-9)
+        turns = {"cosines": radians[3:], "rotvec": radians}.get(kind, np.ones_like(radians))
+        return np.asarray((turns == 0).all(axis=0))
+
     def rounded(self, values: Floats, decimals: Sequence[int]) -> Floats:
         """Round ``(n, k)`` values for print, keeping them in range: 180, never -180."""
         listed = np.array([np.round(v, d) for v, d in zip(values.T, decimals, strict=True)])
@@ -115,11 +144,14 @@ class Convention:
         self._wrap(inner)
         return self._listed(inner).T
 
-    def faulty(self, values: Floats) -> NDArray[np.bool_]:
-        """Mark the rows of ``(n, k)`` values that are no rotation. NaN is not marked."""
+    def faulty(self, values: Floats, any_length: bool = False) -> NDArray[np.bool_]:
+        """Mark the rows of ``(n, k)`` values that are no rotation. NaN is not marked.
+
+        With `any_length`, an axis or a quaternion need not have length 1, as in a conversion.
+        """
         inner = values.T[np.argsort(self.order)]
         huge = np.asarray((np.abs(inner) > LARGEST).any(axis=0))
-        return huge | (self._distance(np.where(huge, 0, inner)) > TOLERANCE)
+        return huge | (self._distance(np.where(huge, 0, inner), any_length) > TOLERANCE)
 
     def fault(self, row: Floats) -> str:
         """Say why a faulty row of values is no rotation."""
@@ -128,7 +160,9 @@ class Convention:
         inner = row[np.argsort(self.order)]
         if part := KINDS[self.form.kind].unit_vector:
             what = "quaternion" if self.form.kind == "quaternion" else "axis"
-            return f"the {what} has length {np.linalg.norm(inner[part]):.4g}, not 1"
+            return (
+                f"the {what} has length {np.linalg.norm(inner[part]):.4g}, so it has no direction"
+            )
         matrix = inner.reshape(3, 3)
         error, determinant = np.abs(matrix @ matrix.T - np.eye(3)).max(), np.linalg.det(matrix)
         if determinant < 0 and error <= TOLERANCE:
@@ -138,10 +172,11 @@ class Convention:
             f"(at most {TOLERANCE} is accepted) and the determinant is {determinant:.3g}"
         )
 
-    def _distance(self, inner: Floats) -> Floats:
+    def _distance(self, inner: Floats, any_length: bool = True) -> Floats:
         """Measure how far values are from describing a rotation."""
         if part := KINDS[self.form.kind].unit_vector:
-            return np.abs(quat.length(inner[part]) - 1)
+            length = quat.length(inner[part])
+            return np.where(length < _SHORTEST, 1.0, 0.0) if any_length else np.abs(length - 1)
         if self.form.kind != "matrix":
             return np.zeros(inner.shape[1])
         rows = inner.reshape(3, 3, -1)
@@ -161,7 +196,7 @@ class Convention:
         def work(block: Floats) -> Floats:
             inner = block[np.argsort(self.order)]
             if not np.abs(inner).max() <= LARGEST or self._distance(inner).max() > TOLERANCE:
-                if self.faulty(block.T).any():
+                if self.faulty(block.T, any_length=True).any():
                     raise self._first_fault(array)
                 inner[:, np.isnan(inner).any(axis=0)] = np.nan
             return finish(self._quaternions(inner))
@@ -170,7 +205,7 @@ class Convention:
 
     def _first_fault(self, array: Floats) -> DataError:
         rows = array.reshape(-1, array.shape[-1])
-        index = int(self.faulty(rows).argmax())
+        index = int(self.faulty(rows, any_length=True).argmax())
         cause = self.fault(rows[index])
         return DataError(f"Row {index + 1}: {cause}." if len(rows) > 1 else f"Bad values: {cause}.")
 

@@ -28,7 +28,10 @@ class Kind:
     to_quaternion: Callable[[Floats, Spec], Floats]
     from_quaternion: Callable[[Floats, Spec, Pole], Floats]
     angles: slice
+    # The other values that give the same rotation, in a unit of which a half turn has so many.
+    second_solution: Callable[[Floats, Spec, float], Floats]
     periodic: tuple[int, ...] = ()
+    reversed_angle: tuple[int, ...] = ()  # which leaves its usual range in the second solution
     unit_vector: slice | None = None
 
 
@@ -92,26 +95,62 @@ def _to_lattman(q: Floats, _: Spec, pole: Pole) -> Floats:
     return np.array([first + last, middle, first - last])
 
 
+def _second_euler(values: Floats, spec: Spec, half: float) -> Floats:
+    first, middle, last = values
+    is_proper = spec.axes[0] == spec.axes[2]
+    return np.array([first + half, -middle if is_proper else half - middle, last + half])
+
+
+def _second_rotvec(values: Floats, _: Spec, half: float) -> Floats:
+    angle = quat.length(values)
+    return values * (1 - 2 * half / np.where(angle == 0, 1, angle))
+
+
 KINDS = {
     "euler": Kind(
         lambda values, spec: quaternion_from_euler(values, spec.factors),
         lambda q, spec, pole: euler_from_quaternion(q, spec.factors, *pole),
         angles=slice(3),
+        second_solution=_second_euler,
         periodic=(0, 2),
+        reversed_angle=(1,),
     ),
-    "polar": Kind(_from_polar, _to_polar, angles=slice(3), periodic=(1,)),
-    "cosines": Kind(_from_cosines, _to_cosines, angles=slice(3, 4), unit_vector=slice(3)),
+    "polar": Kind(
+        _from_polar,
+        _to_polar,
+        angles=slice(3),
+        second_solution=lambda v, _, half: np.array([half - v[0], v[1] + half, -v[2]]),
+        periodic=(1,),
+        reversed_angle=(2,),
+    ),
+    "cosines": Kind(
+        _from_cosines,
+        _to_cosines,
+        angles=slice(3, 4),
+        second_solution=lambda values, *_: -values,
+        reversed_angle=(3,),
+        unit_vector=slice(3),
+    ),
     "quaternion": Kind(
         lambda values, spec: np.roll(values, int(spec.scalar_last), 0) / quat.length(values),
         lambda q, spec, _: np.roll(quat.canonical(q), -int(spec.scalar_last), 0),
         angles=slice(0),
+        second_solution=lambda values, *_: -values,
         unit_vector=slice(4),
     ),
-    "rotvec": Kind(_from_rotvec, _to_rotvec, angles=slice(3)),
-    "lattman": Kind(_from_lattman, _to_lattman, angles=slice(3), periodic=(2,)),
+    "rotvec": Kind(_from_rotvec, _to_rotvec, angles=slice(3), second_solution=_second_rotvec),
+    "lattman": Kind(
+        _from_lattman,
+        _to_lattman,
+        angles=slice(3),
+        second_solution=lambda v, _, half: np.array([v[0] + 2 * half, -v[1], v[2]]),
+        periodic=(2,),
+        reversed_angle=(1,),
+    ),
     "matrix": Kind(
         lambda values, _: quat.quaternion_from_matrix(values, refinements=3),
         lambda q, *_: quat.matrix_from_quaternion(q),
         angles=slice(0),
+        second_solution=lambda values, *_: values,
     ),
 }

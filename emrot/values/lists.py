@@ -5,18 +5,68 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from emrot.errors import DataError, counted
-from emrot.parsing import parse_numbers
+from emrot.errors import DataError, counted, notify
+from emrot.parsing import parse_number, parse_numbers, split_words
 from emrot.presets import resolve
 from emrot.rotations import Convention, Floats
+from emrot.rotations.convention import LARGEST
+from emrot.values.matrices import matrix_text as matrix_text
+from emrot.values.matrices import parse_matrices
+
+_PHASER_LINE = re.compile(
+    r"(?im)^[^#\n]*\b(SOLU\w*\s+(SET|6DIM|TRIA|SPAC)|ENSE\w*\s+\S+\s+EULE|EULER\s+[-+.\d].*\sFRAC)"
+)
 
 
 def parse_rows(text: str, convention: Convention, one_line: bool = False) -> Floats:
     """Read ``(n, k)`` values, passing over ``#`` comments and a header of the values' names.
 
-    With `one_line`, several rotations may follow each other. A matrix may always stand on three
-    lines. A wrong line raises `DataError` with its number.
+    With `one_line`, several rotations may follow each other. A wrong line raises `DataError` with
+    its number. Phaser's lines give their EULER angles. A matrix may stand on three lines, or be in
+    any form that `parse_matrices` reads; its translation is then left out, with a notice.
     """
+    if has_phaser_lines(text):
+        return _phaser_angles(text, convention)
+    try:
+        values, places = _plain_rows(text, convention, one_line)
+    except DataError:
+        if convention.form.kind != "matrix" or _is_list_of_rotations(text):
+            raise
+        values = _rotation_parts(text)
+        places = [f"Matrix {number}" for number in range(1, len(values) + 1)]
+    for index in np.flatnonzero(convention.faulty(values, any_length=True))[:1]:
+        raise DataError(f"{places[index]}: {convention.fault(values[index])}.")
+    return values
+
+
+def has_phaser_lines(text: str) -> bool:
+    """Tell whether text has lines of Phaser's solutions, from its files or from its log."""
+    return bool(_PHASER_LINE.search(text))
+
+
+def _phaser_angles(text: str, convention: Convention) -> Floats:
+    phaser = resolve("phaser").convention
+    if (convention.form, convention.order) != (phaser.form, phaser.order):
+        raise DataError(
+            f"These are Phaser's lines, but the input's convention is {convention.spec}. "
+            "Choose phaser, with --from or --as."
+        )
+    rows = []
+    for number, line in enumerate(text.splitlines(), 1):
+        content = line.partition("#")[0]
+        if _row_lengths(content) == [3]:
+            raise DataError(f"Line {number}: give either plain values or Phaser's lines, not both.")
+        for after in re.split(r"(?i)\bEULE\w*", content)[1:] if has_phaser_lines(content) else ():
+            rows.append([parse_number(word) for word in after.split()[:3]])
+            if len(rows[-1]) < 3 or not (np.abs(rows[-1]) <= LARGEST).all():
+                raise DataError(f"Line {number}: EULER is not followed by three numbers.")
+    if not rows:
+        raise DataError("None of Phaser's lines here has EULER angles.")
+    return np.array(rows)
+
+
+def _plain_rows(text: str, convention: Convention, one_line: bool) -> tuple[Floats, list[str]]:
+    """Return the values, and the place of each row for messages."""
     size, names = len(convention.names), [name.lower() for name in convention.names]
     expected = f"expected {size} values ({' '.join(convention.names)})"
     numbers: list[float] = []
@@ -39,10 +89,32 @@ def parse_rows(text: str, convention: Convention, one_line: bool = False) -> Flo
         places += [place] * len(row)
     if not numbers or len(numbers) % size:
         raise DataError(f"Got {counted(len(numbers), 'value')}, but {expected} for each rotation.")
-    values = np.reshape(numbers, (-1, size))
-    for index in np.flatnonzero(convention.faulty(values))[:1]:
-        raise DataError(f"{places[index * size]}: {convention.fault(values[index])}.")
-    return values
+    return np.reshape(numbers, (-1, size)), places[::size]
+
+
+def _row_lengths(text: str) -> list[int]:
+    """Count the numbers on each line that has nothing else."""
+    lines = (split_words(line.partition("#")[0]) for line in text.splitlines())
+    return [len(x) for x in lines if x and not np.isnan([*map(parse_number, x)]).any()]
+
+
+def _is_list_of_rotations(text: str) -> bool:
+    """Tell a faulty list of 3×3 matrices, whose error names its line, from another form."""
+    lengths = _row_lengths(text)
+    return not text.strip() or _has_decimal_commas(text) or (9 in lengths and "\n" in text.strip())
+
+
+def _rotation_parts(text: str) -> Floats:
+    """Return as ``(n, 9)`` the 3×3 parts of matrices that have translations or labels."""
+    lines = [line for line in text.splitlines() if line.partition("#")[0].strip()]
+    lengths = _row_lengths(text)
+    if len(lines) == len(lengths) > 1 and {*lengths} <= {12, 16}:
+        matrices = [matrix for line in lines for matrix in parse_matrices(line.partition("#")[0])]
+    else:
+        matrices = parse_matrices(text)
+    if any(matrix[:, 3:].any() for matrix in matrices):
+        notify("Only the rotation of a matrix is converted here. Its translation is left out.")
+    return np.array([matrix[:, :3].ravel() for matrix in matrices])
 
 
 def format_rows(values: Floats, convention: Convention, decimals: int | None = None) -> list[str]:
@@ -58,13 +130,11 @@ def format_list(
     """Write a ``#`` line of names and then the rows, each with its remark as a comment."""
     lines = format_rows(values, convention, decimals)
     if remarks:
-        lines = [f"{line}  # {remark}" for line, remark in zip(lines, remarks, strict=True)]
+        lines = [
+            f"{line}  # {remark}" if remark else line
+            for line, remark in zip(lines, remarks, strict=True)
+        ]
     return "\n".join([f"# {' '.join(convention.names)}", *lines])
-
-
-def matrix_text(matrix: Floats) -> str:
-    """Write a matrix row by row, as --matrix takes it."""
-    return " ".join(f"{value:.9f}".rstrip("0").rstrip(".") for value in matrix.ravel().round(9) + 0)
 
 
 def describe_rotation(matrix: Floats) -> str:

@@ -3,11 +3,12 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from emrot.errors import DataError, UsageError
-from emrot.parsing import parse_matrix, vector
+from emrot.errors import DataError, UsageError, notify
+from emrot.parsing import vector
 from emrot.presets import ConventionLike, resolve
-from emrot.rotations import Floats, nearest_rotation
-from emrot.values.lists import matrix_text
+from emrot.rotations import Convention, Floats, nearest_rotation
+from emrot.values.lists import has_phaser_lines, parse_rows
+from emrot.values.matrices import matrix_text, parse_matrix
 
 
 def given_motion(
@@ -18,13 +19,24 @@ def given_motion(
     """Return the 3×3 rotation, and a 3×4 matrix as it was typed. With nothing, the identity."""
     if rotation is not None and convention is not None:
         form = resolve(convention).convention
-        return form.to_matrix(vector(rotation, len(form.names), "--rotation")), None
+        return form.to_matrix(_values_of(rotation, form)), None
     if rotation is not None or convention is not None:
         raise UsageError("--rotation and --as go together: the values, and their convention.")
     if matrix is None:
         return np.eye(3), None
     typed, offset = parse_matrix(matrix)
     return _rotation_of(typed), None if offset is None else np.column_stack([typed, offset])
+
+
+def _values_of(rotation: str | ArrayLike, form: Convention) -> Floats:
+    if isinstance(rotation, str) and (has_phaser_lines(rotation) or form.form.kind == "matrix"):
+        rows = parse_rows(rotation, form, one_line=True)
+        if len(rows) > 1:
+            raise UsageError(f"--rotation takes one rotation, but got {len(rows)}.")
+        if has_phaser_lines(rotation):
+            notify("--rotation takes only EULER from Phaser's line. --pose takes its FRAC too.")
+        rotation = rows[0]
+    return vector(rotation, len(form.names), "--rotation")
 
 
 def _rotation_of(matrix: Floats) -> Floats:

@@ -9,7 +9,7 @@ from numpy.testing import assert_allclose
 from scipy.spatial.transform import Rotation
 
 import emrot
-from emrot.parsing import parse_matrix
+from emrot.values.matrices import parse_matrix
 from tests.support import EXAMPLES, RELION_ANGLES, degrees_apart, read_star, relion_matrices
 
 LOOP = "data_b\nloop_\n _angleRot\n _angleTilt\n _anglePsi\n30 60 0\n"

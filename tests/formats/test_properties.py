@@ -11,8 +11,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import emrot
-from emrot.parsing import parse_matrix
 from emrot.values.lists import parse_rows
+from emrot.values.matrices import parse_matrix
 from tests.support import ELEMENTS, EXAMPLES, RELION_ANGLES, ROOT, chunks_of
 
 pytestmark = pytest.mark.filterwarnings("ignore::emrot.EmrotWarning")

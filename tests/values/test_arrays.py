@@ -13,7 +13,7 @@ from tests.support import random_matrices
     [
         ([0, 0, 1, 0, 1, 0, 1, 0, 0], "matrix", "mirror"),
         (1.1 * np.eye(3).ravel(), "matrix", "off the identity by 0.21"),
-        ([2, 0, 0, 0], "quaternion", "length 2"),
+        ([0, 0, 0, 0], "quaternion", "length 0"),
         ([[0, 0, 1, 5], [0, 0, 0, 5]], "cosines", "Row 2: the axis has length 0"),
         ([1, 2], "relion", "Expected 3 values"),
         ([1, 2, np.inf], "relion", "too large"),

@@ -42,11 +42,12 @@ class Loop(TextTable):
                 first, last = (np.r_[part, unfinished : len(filled)] for part in (first, last))
             else:
                 used = int(lines.line_starts[filled[unfinished]])
-        if (first != last).any() and b"\n;" not in raw.data:
+        is_mmcif = all("." in label for label in self.labels)  # whose long rows always wrap
+        if (first != last).any() and b"\n;" not in raw.data and not is_mmcif:
             # Short rows that happen to add up would pass for one, so say what was seen.
             self.source.notices.add(
                 f"{self.source.name} has rows that wrap over lines. If those are short rows "
-                "instead, mend them: RELION reads one row from each line."
+                "instead, mend them: some programs read one row from each line."
             )
         return lines.spans(filled[first], width, used, filled[last])
 
