@@ -2,10 +2,11 @@
 
 import textwrap
 from dataclasses import dataclass
+from typing import Literal
 
 import numpy as np
 
-from emrot.explanations import formulas, relation, wording
+from emrot.explanations import formulas, relation, special_cases, wording
 from emrot.presets import ConventionLike, Preset, resolve
 from emrot.rotations import Convention, Floats
 
@@ -13,21 +14,40 @@ _WIDTH = 96
 
 
 @dataclass(frozen=True)
+class Lines:
+    """Lines that stand apart from the paragraphs, and are not wrapped."""
+
+    lines: list[str]
+    kind: Literal["formulas", "steps", "numbers", "verbatim"] = "formulas"
+
+    def __bool__(self) -> bool:
+        return bool(self.lines)
+
+    def __str__(self) -> str:
+        numbered = (f"{number}. {line}" for number, line in enumerate(self.lines, 1))
+        return "\n".join(numbered if self.kind == "steps" else self.lines)
+
+
+Part = str | Lines
+
+
+@dataclass(frozen=True)
 class Section:
-    """A heading over paragraphs. A list among them is lines to keep as they are."""
+    """A heading over paragraphs and lines. An empty part is left out."""
 
     heading: str
-    parts: list[str | list[str]]
+    parts: list[Part]
 
 
 def explain(convention: ConventionLike, to: ConventionLike | None = None) -> str:
     """Return, as text, what a convention means; with `to`, also how that one differs from it.
 
-    The text gives the steps, the matrix, the way back to the values, the shift rule, the evidence
-    and an example, all derived from the convention. Its wording may change between releases.
+    The text gives the steps, the matrix, the way back to the values, the special cases, the second
+    set of values for the same rotation, the shift rule, the evidence and an example, all derived
+    from the convention. Its wording may change between releases. `write_help` adds pictures.
     """
     preset = resolve(convention)
-    found = sections(preset) + ([] if to is None else [_difference(preset, resolve(to))])
+    found = sections(preset) + ([] if to is None else [difference(preset, resolve(to))])
     blocks = []
     for section in found:
         parts = (
@@ -35,7 +55,7 @@ def explain(convention: ConventionLike, to: ConventionLike | None = None) -> str
                 part, _WIDTH, initial_indent="  ", subsequent_indent="  ", break_on_hyphens=False
             )
             if isinstance(part, str)
-            else "\n".join(f"    {line}" for line in part)
+            else textwrap.indent(str(part), "    ")
             for part in section.parts
             if part
         )
@@ -44,6 +64,7 @@ def explain(convention: ConventionLike, to: ConventionLike | None = None) -> str
 
 
 def sections(preset: Preset) -> list[Section]:
+    """Describe a convention. The first section introduces it, and the second gives its steps."""
     convention = preset.convention
     unit = "radians" if convention.form.radians else "degrees"
     values = f"The values are {' '.join(preset.names)}, in this order"
@@ -60,84 +81,110 @@ def sections(preset: Preset) -> list[Section]:
         Section("The same rotation in other words", _other_wordings(convention)),
         Section("The matrix", _matrix(convention)),
         Section("From the matrix back to the values", _recovery(convention)),
+        Section("Special cases", _locks(convention) or _singular_turns(convention)),
+        Section("The second set of values", _second_solution(convention)),
         Section("Shifts", _shifts(preset)),
     ]
     if evidence := preset.evidence:
         found.append(Section("Evidence", [f"{evidence.level.capitalize()}: {evidence.source}"]))
-    return [*found, Section("Example", _example(convention))]
+    found.append(Section("Example", _example(convention)))
+    return [section for section in found if section.parts]
 
 
-def _numbered(sentences: list[str]) -> list[str]:
-    return [f"{number}. {sentence}" for number, sentence in enumerate(sentences, 1)]
-
-
-def _steps(convention: Convention) -> list[str | list[str]]:
+def _steps(convention: Convention) -> list[Part]:
     euler = formulas.as_euler(convention)
     halves = formulas.matrix_formulas(convention)[:2] if convention.form.kind == "lattman" else []
     return [
         wording.manner(euler[0] if euler else convention.form),
-        [*halves, *_numbered(wording.steps(convention))],
+        Lines(halves),
+        Lines(wording.steps(convention), "steps"),
         f"{wording.SENSE_NOTE} As a spec, this is {convention.spec} of "
         f"{' '.join(formulas.spec_names(convention))}.",
     ]
 
 
-def _other_wordings(convention: Convention) -> list[str | list[str]]:
-    parts: list[str | list[str]] = []
+def _other_wordings(convention: Convention) -> list[Part]:
+    parts: list[Part] = []
     for form, names in wording.other_wordings(convention):
         parts.append(f"{wording.manner(form)} ({form} of {' '.join(names)})")
         if form.kind == "euler":
-            parts.append(_numbered(wording.euler_steps(form, names)))
+            parts.append(Lines(wording.euler_steps(form, names), "steps"))
         else:
             parts.append(f"The turn is then {wording.sense(form.senses[2])}.")
     return parts
 
 
-def _matrix(convention: Convention) -> list[str | list[str]]:
+def _matrix(convention: Convention) -> list[Part]:
+    product = formulas.product_formula(convention)
     return [
         "R takes a point x of the reference (the map or model) to R·x in the particle.",
-        [formulas.product_formula(convention)],
+        Lines([product]) if product.startswith("R = ") else product,
         "Written out, with Rij in row i and column j:",
-        formulas.matrix_formulas(convention),
+        Lines(formulas.matrix_formulas(convention)),
     ]
 
 
-def _recovery(convention: Convention) -> list[str | list[str]]:
-    form, names = convention.form, formulas.spec_names(convention)
-    parts: list[str | list[str]] = [
-        formulas.recovery_formulas(convention),
+def _recovery(convention: Convention) -> list[Part]:
+    return [
+        Lines(formulas.recovery_formulas(convention)),
         f"emrot writes {wording.ranges(convention)}."
         + " It reads angles of any size." * any(convention.angular),
     ]
+
+
+def _locks(convention: Convention) -> list[Part]:
+    names = formulas.spec_names(convention)
+    zero = "theta3" if convention.form.kind == "lattman" else names[convention.pole.zero]
+    parts: list[Part] = []
     for lock in formulas.locks(convention):
-        zero = "theta3" if form.kind == "lattman" else names[convention.pole.zero]
-        parts.append(
+        parts += [
             f"Gimbal lock: where {names[1]} is {lock.degrees}°, the first and last turns share an "
-            f"axis, and only {lock.combination} matters. Then {zero} is set to 0, "
-            f"and {lock.formula}."
-        )
-    if (width := np.degrees(convention.pole.width)) > 1e-10:
+            f"axis, and only {lock.combination} matters. Then {zero} is set to 0, and",
+            Lines([lock.formula]),
+        ]
+    if parts and (width := np.degrees(convention.pole.width)) > 1e-10:
         parts.append(f"As in the program, the lock reaches {width:.2g}° from a pole.")
-    if form.kind in ("polar", "cosines", "rotvec", "quaternion"):
-        parts.append(
-            "Singular cases: with no turn, any axis will do; and a half turn is the same about an "
-            "axis and its opposite. These formulas lose accuracy near both, so emrot goes through "
-            "the largest component of the quaternion instead."
-        )
-    if form.kind == "polar":
-        parts.append(f"Where the axis lies along {form.axes[0]}, {names[1]} is set to 0.")
     return parts
 
 
-def _shifts(preset: Preset) -> list[str | list[str]]:
+def _singular_turns(convention: Convention) -> list[Part]:
+    form, names = convention.form, formulas.spec_names(convention)
+    groups: list[Part] = []
+    for group in special_cases.half_turns(convention):
+        groups += ["or" if groups else "", Lines(group)]
+    if not groups:
+        return []
+    if form.kind == "quaternion":
+        return [
+            "Near a half turn, the formulas above divide by almost nothing. Of those and the "
+            "three groups below, use the one whose square root is the largest, as emrot does.",
+            *groups,
+        ]
+    on_pole = f" Where the axis lies along {form.axes[:1]}, {names[1]} is set to 0."
+    return [
+        "With no turn, any axis will do." + on_pole * (form.kind == "polar"),
+        "A half turn is the same about an axis and its opposite. It has u = 0, so take the axis "
+        "from the group whose square root is the largest:",
+        *groups,
+        "Close to a half turn, both ways lose accuracy. emrot goes through the largest component "
+        "of the quaternion instead.",
+    ]
+
+
+def _second_solution(convention: Convention) -> list[Part]:
+    lines = special_cases.second_solution(convention)
+    return ["These values give the same rotation:", Lines(lines)] if lines else []
+
+
+def _shifts(preset: Preset) -> list[Part]:
     if not preset.shift_rules:
         return ["emrot knows no shift columns for this convention."]
     outer = {turn.label: None for table in preset.tables.values() for turn in table.outer[::-1]}
     return [
         "Let d be where the reference's centre lies, from the centre of the particle's box:",
-        ["x_box = R·x + d"],
+        Lines(["x_box = R @ x + d"]),
         "Then for x, and likewise for the other axes:",
-        preset.shift_rules,
+        Lines(preset.shift_rules, "verbatim"),
         f"Where a table has {', '.join(outer)}, that turn S comes after the angles' own A: "
         "R = S·A, and the stored shift is turned by S too."
         if outer
@@ -150,17 +197,18 @@ def _assignments(convention: Convention, values: Floats) -> str:
     return ", ".join(f"{name} {value:g}" for name, value in pairs)
 
 
-def _example(convention: Convention) -> list[str | list[str]]:
+def _example(convention: Convention) -> list[Part]:
     values = relation.example_values(convention)
     matrix = convention.to_matrix(values).round(4) + 0
     return [
         f"For {_assignments(convention, values)}, R is",
-        [" ".join(f"{element:8.4f}" for element in row) for row in matrix],
+        Lines([" ".join(f"{element:8.4f}" for element in row) for row in matrix], "numbers"),
         f"so the point (1, 0, 0) goes to ({', '.join(f'{x:g}' for x in matrix[:, 0])}).",
     ]
 
 
-def _difference(source: Preset, target: Preset) -> Section:
+def difference(source: Preset, target: Preset) -> Section:
+    """Say how two conventions differ, and how to get from one to the other."""
     a, b = source.convention, target.convention
     verdict = {
         "same": "The same numbers in the same order are the same rotation in both.",
@@ -170,14 +218,14 @@ def _difference(source: Preset, target: Preset) -> Section:
     facts = [_facts(source), _facts(target)]
     differing = [name for name in facts[0] if facts[0][name] != facts[1][name]]
     width = max(len(source.name), len(target.name))
-    parts: list[str | list[str]] = [verdict]
+    parts: list[Part] = [verdict]
     for name in differing:
         lines = [
             f"{p.name:<{width}}  {f[name]}" for p, f in zip((source, target), facts, strict=True)
         ]
-        parts += [f"{name}:", lines]
+        parts += [f"{name}:", Lines(lines, "verbatim")]
     if rule := relation.short_rule(source, target):
-        parts += [f"The short rule, with {source.name}'s values on the right:", rule]
+        parts += [f"The short rule, with {source.name}'s values on the right:", Lines(rule)]
     else:
         parts.append("There is no short rule: the conversion goes through the matrix.")
     values = relation.example_values(a)

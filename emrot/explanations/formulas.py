@@ -1,22 +1,29 @@
 """A convention's formulas as text, derived from its spec.
 
 Each formula is ``name = expression`` in Python's syntax, so that it can be checked, and pasted.
+The Help sets the same text as mathematics.
 """
 
 from dataclasses import replace
-from itertools import product
 from typing import NamedTuple
 
 import numpy as np
 
+from emrot.explanations.symbolic import (
+    CELLS,
+    Term,
+    about_axis,
+    element_equal_to,
+    element_name,
+    multiplied_out,
+    signed,
+    substituted,
+    written,
+)
 from emrot.rotations import Convention, Spec
 from emrot.rotations.kinds import LATTMAN_EULER, polar_frame
+from emrot.rotations.spec import Factor
 
-# An element of a matrix is a sum of terms; a term is a sign and a product of factors.
-Term = tuple[int, tuple[str, ...]]
-Matrix = dict[tuple[int, int], list[Term]]
-
-_CELLS = list(product(range(3), range(3)))
 _AXIS = ("lx", "ly", "lz")
 
 
@@ -26,6 +33,14 @@ class Lock(NamedTuple):
     degrees: int
     combination: str
     formula: str
+
+
+class Axis(NamedTuple):
+    """The names of a single turn's axis and angle, and their formulas if they are no values."""
+
+    components: list[str]
+    angle: str
+    formulas: list[str]
 
 
 def spec_names(convention: Convention) -> list[str]:
@@ -40,6 +55,13 @@ def as_euler(convention: Convention) -> tuple[Spec, list[str]] | None:
         euler = replace(LATTMAN_EULER, frame=form.turn_sign > 0, radians=form.radians)
         return euler, ["theta1", spec_names(convention)[1], "theta3"]
     return (form, spec_names(convention)) if form.kind == "euler" else None
+
+
+def elemental_formula(axis: str) -> str:
+    """Write out the matrix of a right-handed turn by kappa about x, y or z."""
+    matrix = multiplied_out([Factor("xyz".index(axis), 1, 0)], ["kappa"])
+    rows = (", ".join(written(matrix[i, j]) for j in range(3)) for i in range(3))
+    return f"R{axis}(kappa) = [[{'], ['.join(rows)}]]"
 
 
 def product_formula(convention: Convention) -> str:
@@ -61,8 +83,8 @@ def product_formula(convention: Convention) -> str:
         )
     else:
         angle, axis = _angle_and_axis(convention)
-        return f"R is the turn by {_signed(form.turn_sign, angle)} about ({', '.join(axis)})."
-    return "R = " + " ".join(f"R{'xyz'[axis]}({_signed(sign, name)})" for axis, sign, name in turns)
+        return f"R is the turn by {signed(form.turn_sign, angle)} about ({', '.join(axis)})."
+    return "R = " + " ".join(f"R{'xyz'[axis]}({signed(sign, name)})" for axis, sign, name in turns)
 
 
 def matrix_formulas(convention: Convention) -> list[str]:
@@ -70,25 +92,24 @@ def matrix_formulas(convention: Convention) -> list[str]:
     form, names = convention.form, spec_names(convention)
     before: list[str] = []
     if euler := as_euler(convention):
-        matrix = _euler_matrix(*euler)
+        matrix = multiplied_out(euler[0].factors, euler[1])
         if form.kind == "lattman":
             before = [
                 f"theta1 = ({names[0]} + {names[2]})/2",
                 f"theta3 = ({names[0]} - {names[2]})/2",
             ]
     elif form.kind == "matrix":
-        matrix = {(i, j): [(1, (names[3 * i + j],))] for i, j in _CELLS}
+        matrix = {(i, j): [(1, (names[3 * i + j],))] for i, j in CELLS}
     elif form.kind == "quaternion":
         w, *v = _scalar_first(convention)
-        matrix = _about_axis(v, [(1, ("2", w, w)), (-1, ("1",))], ("2",), ("2", w))
+        matrix = about_axis(v, [(1, ("2", f"{w}**2")), (-1, ())], "2*{}", f"2*{w}*{{}}")
     else:
-        axis, kappa, before = _axis(convention)
-        matrix = _about_axis(
-            axis, [(1, (f"cos({kappa})",))], (f"(1 - cos({kappa}))",), (f"sin({kappa})",)
-        )
+        axis, kappa, before = axis_formulas(convention)
+        cos = f"cos({kappa})"
+        matrix = about_axis(axis, [(1, (cos,))], f"{{}}*(1 - {cos})", f"{{}}*sin({kappa})")
     if not euler and form.turn_sign < 0:
-        matrix = {(i, j): matrix[j, i] for i, j in _CELLS}
-    return [*before, *(f"{_element(cell)} = {_sum(matrix[cell])}" for cell in _CELLS)]
+        matrix = {(i, j): matrix[j, i] for i, j in CELLS}
+    return [*before, *(f"{element_name(cell)} = {written(matrix[cell])}" for cell in CELLS)]
 
 
 def recovery_formulas(convention: Convention) -> list[str]:
@@ -99,26 +120,59 @@ def recovery_formulas(convention: Convention) -> list[str]:
         sums = [f"{names[0]} = theta1 + theta3", f"{names[2]} = theta1 - theta3"]
         return lines + sums * (form.kind == "lattman")
     if form.kind == "matrix":
-        return [f"{names[3 * i + j]} = {_element((i, j)[:: form.turn_sign])}" for i, j in _CELLS]
-    skew = [((n + 2) % 3, (n + 1) % 3)[:: form.turn_sign] for n in range(3)]
-    differences = [f"({_element(cell)} - {_element(cell[::-1])})" for cell in skew]
+        return [f"{names[3 * i + j]} = {element_name((i, j)[:: form.turn_sign])}" for i, j in CELLS]
     if form.kind == "quaternion":
-        w, *v = _scalar_first(convention)
-        parts = [f"{name} = {d}/(4*{w})" for name, d in zip(v, differences, strict=True)]
-        return [f"{w} = sqrt(1 + R11 + R22 + R33)/2", *parts]
-    axis, kappa, _ = _axis(convention)
-    lines = [f"{kappa} = acos((R11 + R22 + R33 - 1)/2)"]
-    lines += [f"{name} = {d}/(2*sin({kappa}))" for name, d in zip(axis, differences, strict=True)]
+        return quaternion_recovery(convention, 0)
+    # An arccosine would be shorter, but round-off carries its argument past 1.
+    axis, kappa, _ = axis_formulas(convention)
+    return [
+        *(f"u{name} = {part}" for name, part in zip("xyz", _skew_part(form), strict=True)),
+        "u = sqrt(ux**2 + uy**2 + uz**2)",
+        f"{kappa} = atan2(u, R11 + R22 + R33 - 1)",
+        *(f"{component} = u{name}/u" for component, name in zip(axis, "xyz", strict=True)),
+        *values_from_axis(convention),
+    ]
+
+
+def values_from_axis(convention: Convention) -> list[str]:
+    """Give a rotation vector, or the zenith and azimuth, from the axis and the angle."""
+    form, names = convention.form, spec_names(convention)
     if form.kind == "rotvec":
-        lines += [f"{name} = {kappa}*{part}" for name, part in zip(names, axis, strict=True)]
-    if form.kind == "polar":
-        signs = (1, form.senses[0], form.senses[0] * form.senses[1])
-        up, along, across = (
-            _signed(sign * int(row.sum()), axis[int(np.abs(row).argmax())])
-            for sign, row in zip(signs, polar_frame(form), strict=True)
-        )
-        lines += [f"{names[0]} = acos({up})", f"{names[1]} = atan2({across}, {along})"]
-    return lines
+        return [f"{name} = kappa*{part}" for name, part in zip(names, _AXIS, strict=True)]
+    if form.kind != "polar":
+        return []
+    signs = (1, form.senses[0], form.senses[0] * form.senses[1])
+    up, along, across = (
+        signed(sign * int(row.sum()), _AXIS[int(np.abs(row).argmax())])
+        for sign, row in zip(signs, polar_frame(form), strict=True)
+    )
+    return [
+        f"{names[0]} = atan2({_radius(along, across)}, {up})",
+        f"{names[1]} = atan2({across}, {along})",
+    ]
+
+
+def quaternion_recovery(convention: Convention, largest: int) -> list[str]:
+    """Give a quaternion by way of one component (0 is the scalar), which must not be small."""
+    q = _scalar_first(convention)
+    diagonal = (f"{'+' if largest in (0, n) else '-'} R{n}{n}" for n in (1, 2, 3))
+    # Four times the product of two components is a difference or a sum of two elements.
+    products = {(0, n): part for n, part in enumerate(_skew_part(convention.form), 1)}
+    products |= {(i, j): f"R{i}{j} + R{j}{i}" for i, j in ((1, 2), (1, 3), (2, 3))}
+    return [
+        f"{q[largest]} = sqrt(1 {' '.join(diagonal)})/2",
+        *(
+            f"{q[n]} = ({products[min(n, largest), max(n, largest)]})/(4*{q[largest]})"
+            for n in range(4)
+            if n != largest
+        ),
+    ]
+
+
+def _skew_part(form: Spec) -> list[str]:
+    """Return the three differences of elements that lie along the axis."""
+    cells = [((n + 2) % 3, (n + 1) % 3)[:: form.turn_sign] for n in range(3)]
+    return [f"{element_name(cell)} - {element_name(cell[::-1])}" for cell in cells]
 
 
 def locks(convention: Convention) -> list[Lock]:
@@ -134,11 +188,11 @@ def locks(convention: Convention) -> list[Lock]:
         known[f"sin({names[1]})"] = round(np.sin(np.radians(degrees)))
         known[f"cos({names[1]})"] = round(np.cos(np.radians(degrees)))
         matrix = {
-            cell: _substituted(terms, known) for cell, terms in _euler_matrix(spec, names).items()
+            cell: substituted(terms, known)
+            for cell, terms in multiplied_out(spec.factors, names).items()
         }
-        formula = (
-            f"{kept} = atan2({_find(matrix, f'sin({kept})')}, {_find(matrix, f'cos({kept})')})"
-        )
+        sin, cos = (element_equal_to(matrix, f"{f}({kept})") for f in ("sin", "cos"))
+        formula = f"{kept} = atan2({sin}, {cos})"
         adds = np.allclose(plain.to_matrix([10, degrees, 20]), plain.to_matrix([30, degrees, 0]))
         found.append(Lock(degrees, f"{names[0]} {'+' if adds else '-'} {names[2]}", formula))
     return found
@@ -162,15 +216,15 @@ def _length(names: list[str]) -> str:
     return f"sqrt({' + '.join(f'{name}**2' for name in names)})"
 
 
-def _axis(convention: Convention) -> tuple[list[str], str, list[str]]:
-    """Return the names of the axis's components and of the angle, and the formulas for them."""
+def axis_formulas(convention: Convention) -> Axis:
+    """Describe the turn of direction cosines, a rotation vector or polar angles."""
     form, names = convention.form, spec_names(convention)
     kappa = "kappa" if form.kind == "rotvec" else names[-1]
     if form.kind == "cosines":
-        return names[:3], kappa, []
+        return Axis(names[:3], kappa, [])
     if form.kind == "rotvec":
         unit = (f"{a} = {n}/{kappa}" for a, n in zip(_AXIS, names, strict=True))
-        return [*_AXIS], kappa, [f"{kappa} = {_length(names)}", *unit]
+        return Axis([*_AXIS], kappa, [f"{kappa} = {_length(names)}", *unit])
     zenith, azimuth = names[:2]
     local: list[Term] = [
         (1, (f"cos({zenith})",)),
@@ -178,94 +232,27 @@ def _axis(convention: Convention) -> tuple[list[str], str, list[str]]:
         (form.senses[0] * form.senses[1], (f"sin({zenith})", f"sin({azimuth})")),
     ]
     parts = {
-        int(np.abs(row).argmax()): _sum([(sign * int(row.sum()), factors)])
+        int(np.abs(row).argmax()): written([(sign * int(row.sum()), factors)])
         for row, (sign, factors) in zip(polar_frame(form), local, strict=True)
     }
-    return [*_AXIS], kappa, [f"{name} = {parts[n]}" for n, name in enumerate(_AXIS)]
-
-
-def _about_axis(
-    axis: list[str], diagonal: list[Term], outer: tuple[str, ...], skew: tuple[str, ...]
-) -> Matrix:
-    """Rodrigues' formula: a multiple of the identity, of l·lᵀ and of the cross product with l."""
-    matrix: Matrix = {(i, j): [(1, (*outer, axis[min(i, j)], axis[max(i, j)]))] for i, j in _CELLS}
-    for i, j in _CELLS:
-        sign = -1 if (j - i) % 3 == 1 else 1
-        matrix[i, j] += diagonal if i == j else [(sign, (*skew, axis[3 - i - j]))]
-    return matrix
-
-
-def _euler_matrix(spec: Spec, names: list[str]) -> Matrix:
-    result: Matrix = {(i, j): [(1, ())] if i == j else [] for i, j in _CELLS}
-    for axis, sign, value in spec.factors:
-        a, b, cos, sin = (
-            (axis + 1) % 3,
-            (axis + 2) % 3,
-            (f"cos({names[value]})",),
-            (f"sin({names[value]})",),
-        )
-        turn = {
-            (axis, axis): (1, ()),
-            (a, a): (1, cos),
-            (b, b): (1, cos),
-            (a, b): (-sign, sin),
-            (b, a): (sign, sin),
-        }
-        result = {
-            (i, j): [
-                (s * turn[k, j][0], (*factors, *turn[k, j][1]))
-                for k in range(3)
-                if (k, j) in turn
-                for s, factors in result[i, k]
-            ]
-            for i, j in _CELLS
-        }
-    return result
+    return Axis([*_AXIS], kappa, [f"{name} = {parts[n]}" for n, name in enumerate(_AXIS)])
 
 
 def _euler_recovery(spec: Spec, names: list[str]) -> list[str]:
     """Read the formulas off the one row and the one column whose elements are single products."""
-    matrix, middle = _euler_matrix(spec, names), names[1]
+    matrix, middle = multiplied_out(spec.factors, names), names[1]
     proper = spec.axes[0] == spec.axes[2]
     alone, shared = (f"{f}({middle})" for f in (("cos", "sin") if proper else ("sin", "cos")))
-    pairs = [[_find(matrix, f"{f}({name})", shared) for f in ("sin", "cos")] for name in names[::2]]
-    radius = f"hypot({', '.join(element.lstrip('-') for element in pairs[0])})"
-    arguments = [radius, _find(matrix, alone)][:: 1 if proper else -1]
+    pairs = [
+        [element_equal_to(matrix, f"{f}({name})", shared) for f in ("sin", "cos")]
+        for name in names[::2]
+    ]
+    arguments = [_radius(*pairs[0]), element_equal_to(matrix, alone)][:: 1 if proper else -1]
     return [
         f"{n} = atan2({', '.join(a)})"
         for n, a in zip(names, (pairs[0], arguments, pairs[1]), strict=True)
     ]
 
 
-def _find(matrix: Matrix, *factors: str) -> str:
-    """Return the element, with its sign, that equals the product of `factors`."""
-    return next(
-        _signed(terms[0][0], _element(cell))
-        for cell, terms in matrix.items()
-        if len(terms) == 1 and sorted(terms[0][1]) == sorted(factors)
-    )
-
-
-def _substituted(terms: list[Term], known: dict[str, int]) -> list[Term]:
-    scaled = (
-        (
-            sign * int(np.prod([known.get(f, 1) for f in factors])),
-            tuple(f for f in factors if f not in known),
-        )
-        for sign, factors in terms
-    )
-    return [term for term in scaled if term[0]]
-
-
-def _sum(terms: list[Term]) -> str:
-    ordered = sorted(terms, key=lambda term: -term[0])
-    text = " ".join(f"{'+' if sign > 0 else '-'} {'*'.join(factors)}" for sign, factors in ordered)
-    return _signed(ordered[0][0], text[2:])
-
-
-def _signed(sign: int, text: str) -> str:
-    return text if sign > 0 else f"-{text}"
-
-
-def _element(cell: tuple[int, ...]) -> str:
-    return f"R{cell[0] + 1}{cell[1] + 1}"
+def _radius(*sides: str) -> str:
+    return f"hypot({', '.join(side.lstrip('-') for side in sides)})"

@@ -1,0 +1,96 @@
+"""3×3 matrices whose elements are sums of products of named factors."""
+
+from collections.abc import Sequence
+from itertools import product
+
+import numpy as np
+
+from emrot.rotations.spec import Factor
+
+# An element of a matrix is a sum of terms; a term is a sign and a product of factors.
+Term = tuple[int, tuple[str, ...]]
+Matrix = dict[tuple[int, int], list[Term]]
+
+CELLS = list(product(range(3), range(3)))
+
+
+def about_axis(axis: list[str], diagonal: list[Term], outer: str, skew: str) -> Matrix:
+    """Rodrigues' formula: a multiple of the identity, of l·lᵀ and of the cross product with l.
+
+    `outer` and `skew` are the last two terms, with braces where the axis's components go.
+    """
+    matrix: Matrix = {}
+    for i, j in CELLS:
+        if i == j:
+            matrix[i, j] = [(1, (outer.format(f"{axis[i]}**2"),)), *diagonal]
+        else:
+            pair, sign = f"{axis[min(i, j)]}*{axis[max(i, j)]}", -1 if (j - i) % 3 == 1 else 1
+            matrix[i, j] = [(1, (outer.format(pair),)), (sign, (skew.format(axis[3 - i - j]),))]
+    return matrix
+
+
+def multiplied_out(turns: Sequence[Factor], names: list[str]) -> Matrix:
+    """Multiply out elemental rotations."""
+    result: Matrix = {(i, j): [(1, ())] if i == j else [] for i, j in CELLS}
+    for axis, sign, value in turns:
+        a, b, cos, sin = (
+            (axis + 1) % 3,
+            (axis + 2) % 3,
+            (f"cos({names[value]})",),
+            (f"sin({names[value]})",),
+        )
+        turn = {
+            (axis, axis): (1, ()),
+            (a, a): (1, cos),
+            (b, b): (1, cos),
+            (a, b): (-sign, sin),
+            (b, a): (sign, sin),
+        }
+        result = {
+            (i, j): [
+                (s * turn[k, j][0], (*factors, *turn[k, j][1]))
+                for k in range(3)
+                if (k, j) in turn
+                for s, factors in result[i, k]
+            ]
+            for i, j in CELLS
+        }
+    return result
+
+
+def element_equal_to(matrix: Matrix, *factors: str) -> str:
+    """Return the element, with its sign, that equals the product of `factors`."""
+    return next(
+        signed(terms[0][0], element_name(cell))
+        for cell, terms in matrix.items()
+        if len(terms) == 1 and sorted(terms[0][1]) == sorted(factors)
+    )
+
+
+def substituted(terms: list[Term], known: dict[str, int]) -> list[Term]:
+    """Put in the factors that are known to be 0, 1 or -1."""
+    scaled = (
+        (
+            sign * int(np.prod([known.get(f, 1) for f in factors])),
+            tuple(f for f in factors if f not in known),
+        )
+        for sign, factors in terms
+    )
+    return [term for term in scaled if term[0]]
+
+
+def written(terms: list[Term]) -> str:
+    """Return an element as text, with its positive terms first."""
+    if not terms:
+        return "0"
+    ordered = sorted(terms, key=lambda term: -term[0])
+    text = " ".join(f"{'+' if s > 0 else '-'} {'*'.join(factors) or 1}" for s, factors in ordered)
+    return signed(ordered[0][0], text[2:])
+
+
+def signed(sign: int, text: str) -> str:
+    return text if sign > 0 else f"-{text}"
+
+
+def element_name(cell: tuple[int, ...]) -> str:
+    return f"R{cell[0] + 1}{cell[1] + 1}"
