@@ -98,7 +98,9 @@ def scene() -> dict[str, Any]:
     elif wanted.form.kind != "matrix":
         second = wanted.second_solution(result)
         result, second = (second, result) if text_of("second") else (result, second)
-        answer["second"] = as_text(second, 2 if all(wanted.angular) and not wanted.form.radians else 4)
+        answer["second"] = as_text(
+            second, 2 if all(wanted.angular) and not wanted.form.radians else 4
+        )
     longest = max(step_count(given), step_count(wanted))
     return answer | {"sides": [_side(given, values, longest), _side(wanted, result, longest)]}
 

@@ -44,7 +44,9 @@ _OPTION = re.compile(r"(?<![\w-])--([a-z]+(?:-[a-z]+)*)\b(?: ([\w.-]*\w(?:=[^\s,
 
 def in_page_words(message: str, labels: Mapping[str, str] = LABELS) -> str:
     """Name the page's control in place of each option, or say that only the command has it."""
-    return _OPTION.sub(lambda match: _reworded(match, labels), message.replace("--from or --as", "--from"))
+    return _OPTION.sub(
+        lambda match: _reworded(match, labels), message.replace("--from or --as", "--from")
+    )
 
 
 def _reworded(match: re.Match[str], labels: Mapping[str, str]) -> str:

@@ -12,7 +12,12 @@ class Lesson(NamedTuple):
 LESSONS = {
     "order": Lesson(
         "Order matters",
-        {"mode": "numbers", "from": "euler:xzy:fixed", "to": "euler:zxy:fixed", "values": "90,90,0"},
+        {
+            "mode": "numbers",
+            "from": "euler:xzy:fixed",
+            "to": "euler:zxy:fixed",
+            "values": "90,90,0",
+        },
         "Both aeroplanes make a quarter turn about x and a quarter turn about z, in opposite "
         "orders, and they end in different places. Step through, and then try small angles, "
         "where the order hardly matters.",

@@ -33,7 +33,9 @@ def page_context() -> dict[str, Any]:
     return {
         "programs": _programs(),
         "groups": _space_groups(),
-        "ncodes": [(code, f"{code}: x, y, z on {', '.join(axes)}") for code, axes in NCODES.items()],
+        "ncodes": [
+            (code, f"{code}: x, y, z on {', '.join(axes)}") for code, axes in NCODES.items()
+        ],
         "extensions": [(extension, extension) for extension in (".star", ".csv", *sorted(writers))],
         "sides": [("", f"{SIDES['both']}, except for Phaser's lines"), *SIDES.items()],
         "lessons": LESSONS,

@@ -197,6 +197,7 @@ class Preset:
     description: str = field(default="", repr=False)
     aliases: tuple[str, ...] = field(default=(), repr=False)
     target_only: bool = field(default=False, repr=False)  # another preset reads its tables
+    group: str = field(default="", repr=False)  # its heading in the demo's menu
     evidence: Evidence | None = field(default=None, repr=False)
     symmetry: dict[str, str] = field(default_factory=dict, repr=False)
     tables: dict[str, TableLayout] = field(default_factory=dict, repr=False)  # by format

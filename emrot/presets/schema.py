@@ -37,6 +37,7 @@ class _File:
     extends: str = ""
     target_only: bool = False
     title: str = ""
+    group: str = ""
     aliases: tuple[str, ...] = ()
     description: str = ""
     names: tuple[str, ...] = ()
@@ -113,6 +114,7 @@ def _preset(name: str, file: _File) -> Preset:
         convention=convention,
         description=" ".join(file.description.split()),
         target_only=file.target_only,
+        group=file.group,
         aliases=tuple(alias.lower() for alias in file.aliases),
         evidence=replace(file.evidence, source=" ".join(file.evidence.source.split())),
         symmetry=file.symmetry,
