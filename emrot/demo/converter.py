@@ -59,7 +59,7 @@ def _change(needs_group: bool) -> CrystalChange | None:
     arguments = crystal_arguments()
     if needs_group:
         with field("spacegroup" if arguments else "cell"):
-            return crystal_symmetry(**{"cell": None, **arguments})
+            return crystal_symmetry(arguments.pop("cell", None), **arguments)
     return crystal_change(**arguments)
 
 
@@ -141,7 +141,7 @@ def _mates_scene(matrix: Floats, change: CrystalChange | None) -> dict[str, Any]
     room = np.minimum(apart.min(axis=(1, 2)), 3 * np.minimum(places, 1 - places).min(axis=(1, 2)))
     scene = cell_scene(change.cell, change.ncode_out, places[room.argmax()], change.apply(matrix))
     mates = counted(len(turns), "orientation")
-    return scene | {"caption": f"{change.group.name}: the first rotation's {mates}, by row"}
+    return scene | {"caption": f"{change.group.name}: {mates}, numbered as the result's rows"}
 
 
 @routes.post("/paste")
@@ -192,8 +192,10 @@ def compare_peaks() -> dict[str, Any]:
                 cell=change.cell,
                 spacegroup=change.group.name,
             )
+    pairs = comparison.particles[["row_a", "row_b", "degrees", "operator"]].to_numpy()
+    lines = [f"{a:4}  {b:7}  {degrees:7.2f}  {operator}" for a, b, degrees, operator in pairs]
     frames = [in_output.description] if change.changes_frame else []
-    return {"summary": "\n".join([*frames, str(comparison), *notes])}
+    return {"summary": "\n".join(["peak  nearest  degrees  operator", *lines, *frames, *notes])}
 
 
 def _peaks(name: str, preset: Preset) -> Floats:

@@ -20,6 +20,9 @@ _listening = threading.Lock()  # the handling of warnings is shared by all threa
 class FieldError(Exception):
     """A fault, with the name of the field that it belongs beside."""
 
+    def as_json(self) -> dict[str, str]:
+        return dict(zip(("field", "error"), self.args, strict=True))
+
 
 def text_of(name: str) -> str:
     return request.form.get(name, "").strip()

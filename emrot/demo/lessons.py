@@ -14,8 +14,8 @@ LESSONS = {
         "Order matters",
         {
             "mode": "numbers",
-            "from": "euler:xzy:fixed",
-            "to": "euler:zxy:fixed",
+            "from": "euler:xzx:fixed",
+            "to": "euler:zxz:fixed",
             "values": "90,90,0",
         },
         "Both aeroplanes make a quarter turn about x and a quarter turn about z, in opposite "
@@ -38,7 +38,7 @@ LESSONS = {
     ),
     "lock": Lesson(
         "Gimbal lock",
-        {"from": "euler:zyx:moving", "to": "euler:zyx:moving", "values": "70,-90,50"},
+        {"from": "euler:zyx:moving", "to": "euler:zyx:moving", "values": "-60,-90,-60"},
         "The middle turn points the nose straight up, so the last turn is about the same line as "
         "the first. Drag the first angle and then the last: they do the same thing, and one angle "
         "can do the work of both.",
@@ -57,11 +57,11 @@ LESSONS = {
             "from": "ccp4",
             "to": "ccp4",
             "values": "30,40,50",
-            "cell": "50 60 70 90 90 90",
+            "cell": "60 60 60 90 90 90",
             "spacegroup": "P 21 21 21",
         },
         "A crystal holds a copy of the molecule for each symmetry operator, so a rotation search "
         "may return any of these sets of angles. Each numbered aeroplane in the cell is a row of "
-        "the result. Try another space group.",
+        "the result. This cell also fits P 4, P 2 3 and others.",
     ),
 }

@@ -63,7 +63,7 @@ def _space_groups() -> Groups:
 
 def _writers() -> dict[str, list[str]]:
     """Return, for each extension that names a program, that one and the others that write it."""
-    presets, writers = all_presets(), {}
+    presets, writers = all_presets(), dict[str, list[str]]()
     for preset in presets:
         for name, layout in preset.tables.items():
             # Every program may write a STAR file, whatever its extension.

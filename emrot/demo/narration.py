@@ -98,7 +98,7 @@ def _difference(first: Convention, second: Convention) -> str:
     if a.senses != b.senses:
         return "{0} and {1} count their angles in different senses."
     if (first.form.kind, a.axes, a.radians) != (second.form.kind, b.axes, b.radians):
-        return "{0} and {1} make the same turns, and write them down differently."
+        return "{0} and {1} turn in the same way, and write it down differently."
     if relation.same_numbers(first, second) != "same":
         return "{0} and {1} take the same steps, and list the values in different orders."
     return "{0} and {1} take the same steps."

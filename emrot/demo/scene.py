@@ -63,6 +63,8 @@ class Scene:
         style: str = "arc",
     ) -> None:
         """Add the angle through which `start` turns about `axis`, with the sector that it spans."""
+        if abs(degrees) < 1e-9:
+            return
         if abs(degrees) > 360:  # whole turns would only hide where the arc ends
             degrees = np.fmod(degrees, 360)
         sweep = np.linspace(0, degrees, int(abs(degrees) / 7) + 2)
@@ -187,8 +189,7 @@ def _euler(
 def _polar(scene: Scene, frame: Floats, names: list[str], angles: Floats, done: Floats) -> Floats:
     up, along, across = frame
     azimuth, zenith, radius = angles[1] * done[0], angles[0] * done[1], _ARC_RADII[0]
-    if done[0]:
-        scene.add_arc(0, names[1], up, radius * along, azimuth)
+    scene.add_arc(0, names[1], up, radius * along, azimuth)
     if not done[1]:
         return _IDENTITY
     normal = axis_rotation(up, azimuth) @ across
@@ -210,10 +211,9 @@ def _direction_angles(scene: Scene, names: list[str], axis: Floats, done: float)
 
 
 def _about_axis(scene: Scene, step: int, name: str, axis: Floats, degrees: float) -> Floats:
-    if degrees:
-        nearest = _IDENTITY[np.abs(axis).argmin()]
-        across = nearest - (nearest @ axis) * axis
-        scene.add_arc(
+    nearest = _IDENTITY[np.abs(axis).argmin()]
+    across = nearest - (nearest @ axis) * axis
+    scene.add_arc(
             step, name, axis, 0.27 * across / np.linalg.norm(across), degrees, 1.36 * axis
         )
     return axis_rotation(axis, degrees)
@@ -224,13 +224,14 @@ def cell_scene(
 ) -> dict[str, Any]:
     """Draw a, b, c and a*, b*, c* against x, y and z.
 
-    Objects may stand in the cell, numbered, at ``(n, 3)`` fractional `places` and turned by
-    ``(n, 3, 3)`` `rotations`.
+    With ``(n, 3)`` fractional `places`, the cell stands alone and holds a numbered object at each,
+    turned by one of the ``(n, 3, 3)`` `rotations`.
     """
     scene, edges = Scene(), cell.orthogonalization(ncode).T
     edges /= np.linalg.norm(edges, axis=1).max()
     reciprocal = np.linalg.inv(edges).T
-    scene.add_axes("fixed", _IDENTITY, 1.3)
+    if places is None:
+        scene.add_axes("fixed", _IDENTITY, 1.3)
     for step, name in enumerate("abc"):
         edge, one, other = np.roll(edges, -step, axis=0)
         scene.add(f"axis step{step}", [_ORIGIN, edge], name, arrow=True)
@@ -242,7 +243,7 @@ def cell_scene(
     if "a+b" in NCODES[ncode]:
         scene.add("guide", [_ORIGIN, edges[0] + edges[1]], "a+b")
     if places is not None and rotations is not None:
-        size = 0.38 * (abs(np.linalg.det(edges)) / max(len(places), 2)) ** (1 / 3)
+        size = 0.42 * (abs(np.linalg.det(edges)) / max(len(places), 2)) ** (1 / 3)
         centres = (places @ edges)[:, None]
         scene.points = np.concatenate(
             centres + size * aeroplane.points() @ rotations.swapaxes(1, 2)

@@ -44,6 +44,8 @@ def create_app(token: str) -> Flask:
     app.config.update(MAX_CONTENT_LENGTH=LARGEST_UPLOAD, MAX_FORM_MEMORY_SIZE=LARGEST_UPLOAD)
     for module in (api, converter, uploads):
         app.register_blueprint(module.routes, url_prefix="/api")
+    # Half-typed values are a normal answer; a browser would log any other status as an error.
+    app.register_error_handler(FieldError, FieldError.as_json)
 
     @app.before_request
     def guard() -> None:
@@ -62,11 +64,6 @@ def create_app(token: str) -> Flask:
     def restrict(response: Response) -> Response:
         response.headers.update(_HEADERS)
         return response
-
-    @app.errorhandler(FieldError)
-    def field_error(error: FieldError) -> dict[str, str]:
-        # Half-typed values are a normal answer; a browser would log any other status as an error.
-        return dict(zip(("field", "error"), error.args, strict=True))
 
     @app.errorhandler(413)
     def too_large(_: Exception) -> tuple[dict[str, str], int]:

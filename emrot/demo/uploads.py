@@ -109,7 +109,7 @@ def convert_upload() -> dict[str, Any]:
     box = _number("shift_box", "The box")
     if box is not None and not box.is_integer():
         raise FieldError("shift_box", "The box is a whole number of pixels.")
-    arguments = crystal_arguments() | {
+    arguments: dict[str, Any] = crystal_arguments() | {
         "source": None if text_of("recognise") else preset_in("source"),
         "target": preset_in("target"),
         "angpix": _number("angpix", "The pixel size"),

@@ -5,6 +5,7 @@ class Converter {
   /** `events` has `edited()`, `updated()` and `show(values, isSecond)`, which takes a row to the Demo. */
   constructor(source, target, events) {
     Object.assign(this, { source, target, events, form: byId("convert"), camera: new Camera() });
+    this.camera.moveTo(0.3, 0.36); // from here, copies on a diagonal of the cell do not cover each other
     this.controls = this.form.elements;
     this.update = coalesced(() => this.refresh());
 

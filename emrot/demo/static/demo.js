@@ -79,9 +79,9 @@ class Demo {
   }
 
   comment({ command, difference, apart, inverse, second }) {
-    const verdict = this.sameNumbers && apart >= 0.05 ? `${apart.toFixed(1)}° apart` : "Same result";
-    setText(byId("verdict"), verdict);
-    byId("verdict").classList.toggle("differs", verdict !== "Same result");
+    const verdict = apart >= 0.05 ? `Results ${apart.toFixed(1)}° apart` : "Same result";
+    setText(byId("verdict"), apart === undefined ? "" : verdict);
+    byId("verdict").classList.toggle("differs", apart >= 0.05);
     setText(byId("difference"), inverse ? `Each result is the inverse of the other. ${difference}` : difference);
     setText(byId("command"), command);
     byId("second").hidden = !second;

@@ -3,7 +3,7 @@
 
 const settings = JSON.parse(document.getElementById("settings").textContent);
 
-const EDGE = 182; // half the width of a picture
+const EDGE = 176; // half the width of a picture
 const LIGHT = [-0.3, -0.75, 0.55]; // from above the viewer's left shoulder
 const ARROWHEADS = { arc: 6.5, axis: 6.5 };
 const SURFACES = ["floor", "sector"];

@@ -37,7 +37,7 @@ class Panel {
 
     const label = ({ axis, angle }) => ["R", element("sub", {}, axis), `(${angle})`];
     const [shown, named] = [info.factors.slice(0, 3), info.factors.slice(3)];
-    this.whole = new Matrix(["R"], shown.length ? null : 1, 4);
+    this.whole = new Matrix(["R"], shown.length ? null : 1, 3);
     this.factors = shown.map((factor) => new Matrix(label(factor), factor.step, 2));
     // The last two factors of polar angles only undo the first two.
     const rest = named.map((factor) => element("span", { className: `step${factor.step}` }, ...label(factor)));
