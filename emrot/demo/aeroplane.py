@@ -101,14 +101,13 @@ def points() -> Floats:
 
 @cache
 def mesh() -> dict[str, Any]:
-    """Return what the page needs to paint the points: for each part, its faces and colours."""
+    """Return what the page needs to paint the points: for each part, its corners and faces."""
     parts, first = [], 0
     for part in _parts():
-        parts.append(
-            [
-                {"corners": [first + corner for corner in face], "colour": colour}
-                for face, colour in _faces(part)
-            ]
-        )
+        faces = [
+            {"corners": [first + corner for corner in face], "colour": colour}
+            for face, colour in _faces(part)
+        ]
+        parts.append({"first": first, "count": part.rings.size // 3, "faces": faces})
         first += part.rings.size // 3
     return {"parts": parts, "corners": points().round(6).tolist()}

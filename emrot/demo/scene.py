@@ -69,9 +69,9 @@ class Scene:
             degrees = np.fmod(degrees, 360)
         sweep = np.linspace(0, degrees, int(abs(degrees) / 7) + 2)
         points = centre + axis_rotation(axis, sweep) @ start
-        if style == "arc":
-            self.add(f"sector step{step}", [centre, *points])
         self.add(f"{style} step{step}", points, name, bool(style == "arc" and abs(degrees) > 4))
+        if style == "arc":
+            self.lines[-1]["centre"] = centre
 
     def as_json(self, view: Floats = _IDENTITY, origin: Floats = _ORIGIN) -> dict[str, Any]:
         """List the points, measured from `origin` along the columns of `view`."""
@@ -79,7 +79,10 @@ class Scene:
         def listed(points: Floats) -> Any:
             return ((points - origin) @ view).round(6).tolist()
 
-        lines = [{**line, "points": listed(line["points"])} for line in self.lines]
+        lines = [
+            line | {key: listed(line[key]) for key in ("points", "centre") if key in line}
+            for line in self.lines
+        ]
         return {"lines": lines, "points": listed(self.points)}
 
 

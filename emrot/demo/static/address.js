@@ -3,7 +3,6 @@
 
 const CRYSTAL_FIELDS = ["cell", "spacegroup", "ncode_in", "ncode_out", "sides"];
 const TICKS = ["both_solutions", "self_rotation"];
-const FIRST_VALUES = ["70", "35", "40"]; // these leave the aeroplane and its ghost in plain view
 let saving;
 
 function crystalState() {
@@ -47,7 +46,7 @@ async function loadState() {
   tab = state.get("tab") === "convert" ? "convert" : "demo";
   earlierValues.clear();
   showLesson(state.get("lesson"));
-  await Promise.all([rebuild(state.get("values")?.split(",") ?? (state.has("from") ? source.info.exact : FIRST_VALUES)), showTab(tab)]);
+  await Promise.all([rebuild(state.get("values")?.split(",") ?? source.info.exact), showTab(tab)]);
   if (refused) showProblem("address", "page", refused);
   document.body.dataset.ready = "";
 }

@@ -6,10 +6,10 @@ const SWINGS = [0, 0.5, -0.5, 1, -1, 1.5, -1.5, 2, -2, 2.6, -2.6, Math.PI];
 const NEEDS_POINTER = 15; // a label that is farther than this from its line is tied to it
 
 class Room {
-  constructor(fontSize, faces, lines) {
-    Object.assign(this, { fontSize, faces, lines, side: Math.ceil((2 * EDGE) / SQUARE) });
+  constructor(fontSize, shapes, lines) {
+    Object.assign(this, { fontSize, shapes, lines, side: Math.ceil((2 * EDGE) / SQUARE) });
     this.taken = new Uint8Array(this.side ** 2);
-    for (const face of faces) for (const [x, y] of samplesAlong([...face.points, face.points[0]], 6)) this.take(x, y, 0, 0);
+    for (const { points } of shapes) for (const [x, y] of samplesAlong([...points, points[0]], SQUARE)) this.take(x, y, 0, 0);
     for (const line of lines) {
       for (const [x, y] of line.samples) this.take(x, y, 0, 0);
       if (line.arrow) this.take(line.points.at(-1)[0], line.points.at(-1)[1], 11, 11);
@@ -33,7 +33,7 @@ class Room {
     for (let row = this.square(y - height / 2); row <= this.square(y + height / 2); row++) {
       for (let column = left; column <= right; column++) if (this.taken[row * this.side + column]) return false;
     }
-    return !this.faces.some((face) => face.covers(x, y));
+    return !this.shapes.some((shape) => shape.covers([x, y]));
   }
 
   /** Return the text elements, and the pointers of those that had to go far. */
