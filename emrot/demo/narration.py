@@ -35,11 +35,11 @@ class Product(NamedTuple):
         ]
 
     def matrices(self, angles: Floats, steps_done: float) -> list[Floats]:
-        """Return the factors so far. One whose step is still to come is the identity."""
+        """Return the first three factors so far. One whose step is still to come is the identity."""
         so_far = angles * np.clip(steps_done - np.array(self.steps), 0, 1)
         return [
             axis_rotation(np.eye(3)[axis], sign * so_far[value])
-            for axis, sign, value in self.factors
+            for axis, sign, value in self.factors[:3]
         ]
 
 

@@ -5,6 +5,7 @@ whichever of the two turns.
 """
 
 from dataclasses import dataclass, field
+from itertools import islice
 from typing import Any
 
 import numpy as np
@@ -32,7 +33,7 @@ _REACH = 1.58  # the page's pictures hold a sphere of this radius, and labels ar
 _ARC_RADII = (1.17, 1.24, 1.31)
 _ORIGIN, _IDENTITY = np.zeros(3), np.eye(3)
 _AXIS_AND_ANGLE = Convention("cosines")
-_CIRCLE = np.radians(np.arange(0, 360, 10))
+_CIRCLE = np.radians(np.arange(0, 360, 12))
 _FLOOR = _ARC_RADII[0] * np.column_stack([np.cos(_CIRCLE), np.sin(_CIRCLE), 0 * _CIRCLE])
 
 
@@ -67,7 +68,7 @@ class Scene:
             return
         if abs(degrees) > 360:  # whole turns would only hide where the arc ends
             degrees = np.fmod(degrees, 360)
-        sweep = np.linspace(0, degrees, int(abs(degrees) / 7) + 2)
+        sweep = np.linspace(0, degrees, int(abs(degrees) / 9) + 2)
         points = centre + axis_rotation(axis, sweep) @ start
         self.add(f"{style} step{step}", points, name, bool(style == "arc" and abs(degrees) > 4))
         if style == "arc":
@@ -75,15 +76,14 @@ class Scene:
 
     def as_json(self, view: Floats = _IDENTITY, origin: Floats = _ORIGIN) -> dict[str, Any]:
         """List the points, measured from `origin` along the columns of `view`."""
-
-        def listed(points: Floats) -> Any:
-            return ((points - origin) @ view).round(6).tolist()
-
-        lines = [
-            line | {key: listed(line[key]) for key in ("points", "centre") if key in line}
-            for line in self.lines
-        ]
-        return {"lines": lines, "points": listed(self.points)}
+        groups = [self.points, *(line["points"] for line in self.lines)]
+        moved = iter(((np.concatenate(groups) - origin) @ view).round(6).tolist())
+        points, *others = ([*islice(moved, len(group))] for group in groups)
+        lines = [line | {"points": own} for line, own in zip(self.lines, others, strict=True)]
+        for line in lines:
+            if "centre" in line:
+                line["centre"] = ((line["centre"] - origin) @ view).round(6).tolist()
+        return {"lines": lines, "points": points}
 
 
 def step_count(convention: Convention) -> int:

@@ -39,7 +39,7 @@ async function loadState() {
     control.value = state.get(name) ?? control.options?.[0].value ?? "";
   }
   for (const name of TICKS) converter.controls[name].checked = state.has(name);
-  demo.modes.value = state.get("mode") === "numbers" ? "numbers" : "rotation";
+  demo.sameNumbers = state.get("mode") === "numbers";
   demo.showsSecond = state.has("second");
   listIsOwn = list !== undefined;
   converter.list = list ?? "";

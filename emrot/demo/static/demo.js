@@ -4,7 +4,8 @@
 class Demo {
   /** `events` has `edited()`, `pasted(text)`, `modeChanged()` and `drawn()`. */
   constructor(source, target, events) {
-    Object.assign(this, { source, target, events, camera: new Camera(), modes: byId("mode").elements.mode });
+    Object.assign(this, { source, target, events, camera: new Camera() });
+    this.modes = [...byId("mode").elements];
     this.update = coalesced(() => this.refresh());
     this.player = new Player(this.update);
     this.panels = ["source", "target"].map((side) => new Panel(side, this.camera, (step) => this.player.playStep(step)));
@@ -27,7 +28,11 @@ class Demo {
   }
 
   get sameNumbers() {
-    return this.modes.value === "numbers";
+    return this.modes[1].checked;
+  }
+
+  set sameNumbers(isOn) {
+    this.modes[Number(isOn)].checked = true;
   }
 
   /** Lay both sides out for the chosen conventions. */
@@ -38,6 +43,7 @@ class Demo {
     this.fields.build(infos[0], values);
     this.outputs = infos[1].names.map((name) => element("output", { ariaLabel: name, ariaLive: "off" }));
     layOutValues(this.panels[1].values, infos[1], (i) => [this.outputs[i]]);
+    byId("second").classList.toggle("long", this.outputs.length > 3 || infos[1].form.radians);
     this.panels.forEach((panel, side) => panel.build(infos[side], longest));
     this.player.build(longest + infos.some((info) => info.turns_frame));
     return this.update();

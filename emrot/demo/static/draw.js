@@ -9,10 +9,29 @@ const BETWEEN = "between corners";
 
 const pointList = (points) => points.map((p) => `${Math.round(p[0] * 100) / 100},${Math.round(p[1] * 100) / 100}`).join(" ");
 
-function svgElement(name, attributes) {
-  const element = document.createElementNS("http://www.w3.org/2000/svg", name);
-  for (const key in attributes) element.setAttribute(key, attributes[key]);
-  return element;
+/** Describe an SVG element, for `repaint`. */
+const shape = (name, attributes, text = "") => ({ name, attributes, text });
+
+/**
+ * Make an element's children these shapes. A slider does this many times a second, so the children
+ * that are there are used again. Shapes of one name must therefore have the same attributes.
+ */
+function repaint(parent, shapes) {
+  const children = [...parent.children];
+  shapes.forEach((wanted, i) => {
+    let child = children[i];
+    if (child?.shape.name !== wanted.name) {
+      child = document.createElementNS("http://www.w3.org/2000/svg", wanted.name);
+      if (children[i]) children[i].replaceWith(child);
+      else parent.append(child);
+    }
+    for (const key in wanted.attributes) {
+      if (wanted.attributes[key] !== child.shape?.attributes[key]) child.setAttribute(key, wanted.attributes[key]);
+    }
+    if (wanted.text !== (child.shape?.text ?? "")) child.textContent = wanted.text;
+    child.shape = wanted;
+  });
+  for (const child of children.slice(shapes.length)) child.remove();
 }
 
 /** Paint from the back: the ghost, the surfaces, the objects, the lines and the labels. */
@@ -20,7 +39,7 @@ function drawScene(svg, scene, camera) {
   const project = (points) => points.map((point) => camera.project(point));
   const all = scene.lines.map((line) => ({ ...line, kind: line.style.split(" ")[0], points: project(line.points) }));
   const lines = all.filter((line) => line.kind !== "floor").sort((a, b) => a.points.at(-1)[2] - b.points.at(-1)[2]);
-  const surface = (style, points) => svgElement("polygon", { points: pointList(points), class: style });
+  const surface = (style, points) => shape("polygon", { points: pointList(points), class: style });
   const parts = partsInOrder(project(scene.points));
   const start = scene.ghost && project(settings.corners.map((corner) => scene.ghost.map((row) => dot(row, corner))));
   const ghost = start ? settings.parts.map((part) => new Polygon(outlineOf(part, start))) : [];
@@ -28,14 +47,18 @@ function drawScene(svg, scene, camera) {
 
   const room = new Room(svg.classList.contains("small") ? 19 : 15.5, [...parts, ...ghost], lines);
   if (!svg.hasAttribute("viewBox")) svg.setAttribute("viewBox", `${-EDGE} ${-EDGE} ${2 * EDGE} ${2 * EDGE}`);
-  svg.replaceChildren(
-    svgElement("path", { d: ghost.map((part) => `M${pointList(part.points)}Z`).join(""), class: "ghost" }),
-    ...all.filter((line) => line.kind === "floor").map((floor) => surface("floor", floor.points)),
-    ...all.filter((line) => line.centre).map((arc) => surface(arc.style.replace("arc", "sector"), [camera.project(arc.centre), ...arc.points])),
-    ...parts.flatMap((part) => part.paint()),
-    ...lines.flatMap((line) => paintLine(line, parts)),
-    ...room.labels(),
-  );
+  const layers = [
+    [
+      shape("path", { d: ghost.map((part) => `M${pointList(part.points)}Z`).join(""), class: "ghost" }),
+      ...all.filter((line) => line.kind === "floor").map((floor) => surface("floor", floor.points)),
+      ...all.filter((line) => line.centre).map((arc) => surface(arc.style.replace("arc", "sector"), [camera.project(arc.centre), ...arc.points])),
+    ],
+    parts.flatMap((part) => part.paint()),
+    lines.flatMap((line) => paintLine(line, parts)),
+    room.labels(),
+  ];
+  repaint(svg, layers.map(() => shape("g", {})));
+  layers.forEach((shapes, i) => repaint(svg.children[i], shapes));
 }
 
 /** Return points along a line, at most `spacing` apart. Those between its own corners are marked. */
@@ -64,7 +87,7 @@ function paintLine(line, parts) {
   }
   const painted = stretches.filter((stretch) => stretch.length > 1).map((stretch) => {
     const corners = stretch.filter((point, i) => point[3] !== BETWEEN || i === 0 || i === stretch.length - 1);
-    return svgElement("polyline", { points: pointList(corners), class: line.style });
+    return shape("polyline", { points: pointList(corners), class: line.style });
   });
   return line.arrow && !hidden ? [...painted, arrowhead(line)] : painted;
 }
@@ -78,5 +101,5 @@ function arrowhead(line) {
     tip[0] + along * dx - across * dy,
     tip[1] + along * dy + across * dx,
   ]);
-  return svgElement("polygon", { points: pointList(corners), class: `head ${line.style}` });
+  return shape("polygon", { points: pointList(corners), class: `head ${line.style}` });
 }

@@ -13,9 +13,11 @@ function onClick(button, action) {
   (typeof button === "string" ? byId(button) : button).addEventListener("click", action);
 }
 
-/** Change an element's text only if it differs, which spares the browser a new layout. */
+/** Change the text of an element that holds nothing else, with the least work for the browser. */
 function setText(node, text) {
-  if (node.textContent !== text) node.textContent = text;
+  if (node.textContent === text) return;
+  if (text && node.firstChild) node.firstChild.data = text;
+  else node.textContent = text;
 }
 
 function download(name, content) {

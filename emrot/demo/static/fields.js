@@ -26,6 +26,7 @@ class Fields {
   build(info, values) {
     Object.assign(this, { info, fields: [], sliders: [] });
     layOutValues(this.container, info, (i) => this.controls(i));
+    this.container.append(...info.names.map((_, i) => element("p", { className: "problem", id: `problem-value${i}`, role: "alert" })));
     this.set(values);
   }
 
@@ -58,7 +59,7 @@ class Fields {
     });
     this.fields.push(field);
     this.sliders.push(slider);
-    return [field, slider, element("p", { className: "problem", id: `problem-value${i}`, role: "alert" })];
+    return [field, slider];
   }
 
   edit(i, text, bySlider) {

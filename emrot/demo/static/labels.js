@@ -6,10 +6,10 @@ const SWINGS = [0, 0.5, -0.5, 1, -1, 1.5, -1.5, 2, -2, 2.6, -2.6, Math.PI];
 const NEEDS_POINTER = 15; // a label that is farther than this from its line is tied to it
 
 class Room {
-  constructor(fontSize, shapes, lines) {
-    Object.assign(this, { fontSize, shapes, lines, side: Math.ceil((2 * EDGE) / SQUARE) });
+  constructor(fontSize, polygons, lines) {
+    Object.assign(this, { fontSize, polygons, lines, side: Math.ceil((2 * EDGE) / SQUARE) });
     this.taken = new Uint8Array(this.side ** 2);
-    for (const { points } of shapes) for (const [x, y] of samplesAlong([...points, points[0]], SQUARE)) this.take(x, y, 0, 0);
+    for (const { points } of polygons) for (const [x, y] of samplesAlong([...points, points[0]], SQUARE)) this.take(x, y, 0, 0);
     for (const line of lines) {
       for (const [x, y] of line.samples) this.take(x, y, 0, 0);
       if (line.arrow) this.take(line.points.at(-1)[0], line.points.at(-1)[1], 11, 11);
@@ -33,10 +33,10 @@ class Room {
     for (let row = this.square(y - height / 2); row <= this.square(y + height / 2); row++) {
       for (let column = left; column <= right; column++) if (this.taken[row * this.side + column]) return false;
     }
-    return !this.shapes.some((shape) => shape.covers([x, y]));
+    return !this.polygons.some((polygon) => polygon.covers([x, y]));
   }
 
-  /** Return the text elements, and the pointers of those that had to go far. */
+  /** Return the texts, and the pointers of those that had to go far. */
   labels() {
     // An arc's label may stand anywhere along it, so the others choose first.
     const labelled = this.lines.filter((line) => line.label).sort((a, b) => (a.points.length > 2) - (b.points.length > 2));
@@ -44,11 +44,10 @@ class Room {
       const [width, height] = [this.fontSize * (0.68 * line.label.length + 0.15), this.fontSize * 1.2];
       const { x, y, anchor, edge, gap } = this.placeFor(line, width, height);
       this.take(x, y, width, height);
-      const text = svgElement("text", { x: x.toFixed(1), y: y.toFixed(1), class: line.style, "font-size": this.fontSize });
-      text.textContent = line.label;
+      const text = shape("text", { x: x.toFixed(1), y: y.toFixed(1), class: line.style, "font-size": this.fontSize }, line.label);
       if (gap <= NEEDS_POINTER) return [text];
       for (const point of samplesAlong([anchor, edge], SQUARE)) this.take(point[0], point[1], 0, 0);
-      return [svgElement("path", { d: `M${pointList([anchor, edge])}`, class: `pointer ${line.style}` }), text];
+      return [shape("path", { d: `M${pointList([anchor, edge])}`, class: `pointer ${line.style}` }), text];
     });
   }
 

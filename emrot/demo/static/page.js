@@ -75,7 +75,7 @@ async function showTab(name) {
 async function showInDemo(values, isSecond) {
   listIsOwn ||= String(values) !== String(demo.values); // a mate must not replace the row that it came from
   tab = "demo";
-  demo.modes.value = "rotation";
+  demo.sameNumbers = false;
   valuesEdited();
   showLesson("");
   demo.showsSecond = isSecond;

@@ -78,11 +78,8 @@ class Part extends Polygon {
   /** The outline is filled with the largest face's shade, which hides the seams between the faces. */
   paint() {
     const largest = this.faces.reduce((a, b) => (a.normal[2] > b.normal[2] ? a : b));
-    const polygon = (shape, fill, more) => svgElement("polygon", { points: pointList(shape.points), fill, ...more });
-    return [
-      polygon(this, largest.shade, { class: "outline" }),
-      ...this.faces.map((face) => polygon(face, face.shade, { class: "face", "data-corners": face.corners })),
-    ];
+    const polygon = (style, { points, corners = [] }, fill) => shape("polygon", { class: style, points: pointList(points), fill, "data-corners": String(corners) });
+    return [polygon("outline", this, largest.shade), ...this.faces.map((face) => polygon("face", face, face.shade))];
   }
 }
 
