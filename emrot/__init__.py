@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 from emrot.errors import DataError, EmrotError, EmrotWarning, UsageError
 
 if TYPE_CHECKING:
+    from emrot.demo.help.page import write_help
     from emrot.explanations.explain import explain
     from emrot.models import ModelReport, apply_to_model
     from emrot.operations.compare import Comparison, compare_tables
@@ -51,9 +52,11 @@ __all__ = [
     "to_matrix",
     "transform_table",
     "write",
+    "write_help",
 ]
 
 _NAMES_IN = {
+    "demo.help.page": ["write_help"],
     "explanations.explain": ["explain"],
     "models": ["ModelReport", "apply_to_model"],
     "operations.compare": ["Comparison", "compare_tables"],

@@ -16,7 +16,7 @@ from contextlib import suppress
 from pathlib import Path
 
 from emrot.crystal.cell import NCODES
-from emrot.demo.help import lessons
+from emrot.demo.help.page import served_contents
 from emrot.demo.scene import mesh
 from emrot.errors import EmrotWarning, UsageError, missing_extra
 from emrot.presets import all_presets
@@ -77,8 +77,9 @@ def create_app(token: str) -> Flask:
         )
 
     @app.get("/help")
-    def help_page() -> str:
-        return render_template("help.html", lessons=lessons(), settings=mesh())
+    def help_page() -> tuple[str, int]:
+        contents = served_contents(request.args.get("convention", ""))
+        return render_template("help.html", **contents), 400 if contents["problem"] else 200
 
     return app
 

@@ -27,7 +27,7 @@ _DIAGONAL_A = [
 
 def reciprocal_cell() -> list[str]:
     """Give the volume, and the reciprocal edges and angles, from the six numbers of a cell."""
-    cycles = ("abc", "bca", "cab")
+    cycles = [("a", "b", "c"), ("b", "c", "a"), ("c", "a", "b")]
     angles = [[_ANGLES[edge] for edge in cycle] for cycle in cycles]
     return [
         *(

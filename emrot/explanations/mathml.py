@@ -3,7 +3,7 @@
 A formula is one or more expressions in Python's syntax, with `` = `` between them. Beyond that:
 
 - ``kappa1`` is κ with a subscript, and so are ``lx`` and ``R_out``; ``a_star`` and ``x_prime`` get
-  their marks; 90, 180 and 360 are degrees.
+  their marks; 90, 180 and 360 are degrees; a number with a point gets four decimals.
 - A list is a column, and a list of lists a matrix. ``@``, or a blank after a bracket, multiplies
   matrices; ``R.T``, ``inv(B)``, ``dot(a, b)`` and ``cross(a, b)`` are what they are in numpy.
 """
@@ -51,19 +51,16 @@ class Markup(NamedTuple):
         return self.text if self.binding >= binding else _bracketed(self.text)
 
 
-def typeset(formula: str, vectors: Collection[str] = (), display: bool = False) -> str:
-    """Return a ``<math>`` element. The names in `vectors` are set in bold."""
+def typeset(
+    formula: str, vectors: Collection[str] = (), words: Collection[str] = (), display: bool = False
+) -> str:
+    """Return a ``<math>`` element. The names in `vectors` are bold; `words` are never Greek."""
     # A value may be called lambda, which Python would not parse.
     formula = re.sub(r"\w+", lambda word: word[0] + "_" * keyword.iskeyword(word[0]), formula)
     sides = re.sub(r"\) (?=[A-Z])", ") @ ", formula).split(" = ")
-    setter = _Typesetter(vectors)
+    setter = _Typesetter(vectors, words)
     body = "<mo>=</mo>".join(setter.visit(ast.parse(s, mode="eval").body).text for s in sides)
     return f'<math displaystyle="true">{body}</math>' if display else f"<math>{body}</math>"
-
-
-def greek(name: str) -> str:
-    """Return the letter that a name such as ``theta2`` is set with, or nothing."""
-    return _GREEK.get(re.split(r"[\d_]", name)[0], "")
 
 
 def _element(tag: str, *children: str) -> str:
@@ -82,14 +79,10 @@ def _table(rows: Iterable[Iterable[str]]) -> Markup:
     return Markup(f'<mrow class="array"><mo>[</mo>{table}<mo>]</mo></mrow>')
 
 
-def _letters(word: str) -> str:
-    word = _GREEK.get(word, word)
-    return _element("mn" if word.isdigit() else "mi", word)
-
-
 class _Typesetter(ast.NodeVisitor):
-    def __init__(self, vectors: Collection[str]) -> None:
+    def __init__(self, vectors: Collection[str], words: Collection[str]) -> None:
         self.vectors = vectors
+        self.greek = {name: letter for name, letter in _GREEK.items() if name not in words}
 
     def visit(self, node: ast.AST) -> Markup:
         markup: Markup = super().visit(node)
@@ -99,18 +92,19 @@ class _Typesetter(ast.NodeVisitor):
         raise ValueError(f"{ast.unparse(node)} cannot be set as mathematics")
 
     def visit_Constant(self, node: ast.Constant) -> Markup:
-        return Markup(f"<mn>{node.value!r}{'°' * (node.value in _DEGREES)}</mn>")
+        digits = f"{node.value:.4f}" if isinstance(node.value, float) else repr(node.value)
+        return Markup(f"<mn>{digits}{'°' * (node.value in _DEGREES)}</mn>")
 
     def visit_Name(self, node: ast.Name) -> Markup:
         head, *marks = node.id.strip("_").split("_")
         indexed = re.fullmatch(r"(\D+)(\d+)", head) or re.fullmatch("([Rlquv])([xyzw])", head)
         letter, *below = indexed.groups() if indexed else (head,)
         below += [_SUBSCRIPTS.get(mark, mark) for mark in marks if mark not in ("star", "prime")]
-        text = _letters(letter)
+        text = self._letters(letter)
         if head in self.vectors:
-            text = f'<mi class="vector" mathvariant="normal">{letter}</mi>'
+            text = f'<mi class="vector">{letter}</mi>'
         if below:
-            text = _element("msub", text, _letters(",".join(below)))
+            text = _element("msub", text, self._letters(",".join(below)))
         if "star" in marks:
             text = _element("msup", text, "<mo>∗</mo>")
         if "prime" in marks:
@@ -163,6 +157,9 @@ class _Typesetter(ast.NodeVisitor):
         head = "<mi>atan2</mi>" if name == "atan2" else self.visit(node.func).text
         call = _element("mrow", head, _OF_BRACKET, _bracketed(*(a.text for a in arguments)))
         return Markup(call, Binding.PRODUCT)
+
+    def _letters(self, word: str) -> str:
+        return _element("mn" if word.isdigit() else "mi", self.greek.get(word, word))
 
     def _applied(self, function: str, argument: ast.expr) -> Markup:
         """Write cos θ and cos κ/2 bare, but cos(tilt), whose two words would run together."""

@@ -30,7 +30,7 @@ def about_axis(axis: list[str], diagonal: list[Term], outer: str, skew: str) -> 
 
 
 def multiplied_out(turns: Sequence[Factor], names: list[str]) -> Matrix:
-    """Multiply out elemental rotations."""
+    """Multiply out elemental rotations, and give each term's factors in the order of `names`."""
     result: Matrix = {(i, j): [(1, ())] if i == j else [] for i, j in CELLS}
     for axis, sign, value in turns:
         a, b, cos, sin = (
@@ -55,7 +55,11 @@ def multiplied_out(turns: Sequence[Factor], names: list[str]) -> Matrix:
             ]
             for i, j in CELLS
         }
-    return result
+    places = {f"{f}({name})": place for place, name in enumerate(names) for f in ("cos", "sin")}
+    return {
+        cell: [(sign, tuple(sorted(factors, key=places.__getitem__))) for sign, factors in terms]
+        for cell, terms in result.items()
+    }
 
 
 def element_equal_to(matrix: Matrix, *factors: str) -> str:
