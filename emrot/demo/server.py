@@ -15,18 +15,17 @@ from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
 
-from emrot.crystal.cell import NCODES
 from emrot.demo.help.page import served_contents
-from emrot.demo.scene import mesh
 from emrot.errors import EmrotWarning, UsageError, missing_extra
-from emrot.presets import all_presets
-from emrot.rotations.spec import AXES
 
 try:
     from flask import Flask, Response, abort, render_template, request
     from werkzeug.serving import make_server
 
-    from emrot.demo.api import LARGEST_UPLOAD, TOO_LARGE, api
+    from emrot.demo import api, converter, uploads
+    from emrot.demo.form import FieldError
+    from emrot.demo.menus import page_context
+    from emrot.demo.uploads import LARGEST_UPLOAD, TOO_LARGE
 except ImportError:
     raise missing_extra("flask", "demo") from None
 
@@ -42,7 +41,10 @@ _HEADERS = {
 def create_app(token: str) -> Flask:
     app = Flask(__name__)
     app.config.update(MAX_CONTENT_LENGTH=LARGEST_UPLOAD, MAX_FORM_MEMORY_SIZE=LARGEST_UPLOAD)
-    app.register_blueprint(api)
+    for module in (api, converter, uploads):
+        app.register_blueprint(module.routes, url_prefix="/api")
+    # Half-typed values are a normal answer; a browser would log any other status as an error.
+    app.register_error_handler(FieldError, FieldError.as_json)
 
     @app.before_request
     def guard() -> None:
@@ -68,13 +70,7 @@ def create_app(token: str) -> Flask:
 
     @app.get("/")
     def index() -> str:
-        settings = {"axes": AXES, **mesh()}
-        return render_template(
-            "index.html",
-            presets=all_presets(),
-            ncodes=NCODES,
-            settings=settings | {"largest": LARGEST_UPLOAD, "tooLarge": TOO_LARGE},
-        )
+        return render_template("index.html", **page_context())
 
     @app.get("/help")
     def help_page() -> tuple[str, int]:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from emrot.crystal import crystal_change
+from emrot.crystal import crystal_symmetry
 from emrot.rotations import Convention, Floats
 
 TRICLINIC = (50, 60, 70, 75, 110, 65)
@@ -16,14 +16,13 @@ _EULER, _POLAR = Convention("euler:zyz:moving"), Convention("polar:zx")
 
 def in_ncode_3(sides: str) -> Floats:
     """Return the first peak's angles after a change from NCODE 1 to 3."""
-    change = crystal_change(MONOCLINIC, 1, 3, sides)
-    assert change
+    change = crystal_symmetry(MONOCLINIC, 1, 3, sides, MONOCLINIC_GROUP)
     angles: Floats = _EULER.from_matrix(change.apply(_EULER.to_matrix(PEAK)))[0]
     return angles
 
 
 def mate_matrices() -> Floats:
-    return _rotations(MONOCLINIC, MONOCLINIC_GROUP) @ _EULER.to_matrix(PEAK)
+    return crystal_symmetry(MONOCLINIC, spacegroup=MONOCLINIC_GROUP).apply(_EULER.to_matrix(PEAK))
 
 
 def mates() -> list[tuple[Floats, float]]:
@@ -35,16 +34,10 @@ def mates() -> list[tuple[Floats, float]]:
 
 def self_rotation_peaks() -> Floats:
     """Return the polar angles of the two-fold and of its images under the crystal's rotations."""
-    rotations = _rotations(ORTHORHOMBIC, ORTHORHOMBIC_GROUP)
+    rotations = crystal_symmetry(ORTHORHOMBIC, spacegroup=ORTHORHOMBIC_GROUP).left
     return _POLAR.from_matrix(rotations @ _POLAR.to_matrix(TWO_FOLD) @ rotations.swapaxes(1, 2))
 
 
 def listed(values: Floats) -> str:
     """Write numbers to one decimal, where they need it."""
     return ", ".join(f"{value:g}" for value in np.round(values, 1) + 0).replace("-", "−")
-
-
-def _rotations(cell: tuple[float, ...], group: str) -> Floats:
-    change = crystal_change(cell, spacegroup=group)
-    assert change
-    return change.left

@@ -45,11 +45,13 @@ def polar(axes: str) -> Convention:
 def menu(chosen: Preset | None) -> dict[str, dict[str, str]]:
     """Return groups of conventions, each as names to type and what the menu calls them."""
     specs = {title: [f"euler:{a}:{end}" for a in AXES["euler"]] for end, title in MANNERS.items()}
-    specs |= {"Polar angles": [f"polar:{a}" for a in AXES["polar"]], "Other": [*_OTHER_KINDS]}
-    programs = {preset.name: f"{preset.title} ({preset.name})" for preset in all_presets()}
-    groups = {"Programs": programs} | {t: {s: s for s in group} for t, group in specs.items()}
+    specs |= {"Polar angles": [f"polar:{a}" for a in AXES["polar"]], "Other kinds": [*_OTHER_KINDS]}
+    groups: dict[str, dict[str, str]] = {}
+    for preset in sorted(all_presets(), key=lambda p: (not p.group, p.group, p.title.lower())):
+        groups.setdefault(preset.group or "Other programs", {})[preset.name] = preset.title
+    groups |= {title: {spec: spec for spec in group} for title, group in specs.items()}
     if chosen and not any(chosen.name in group for group in groups.values()):
-        groups["Other"][chosen.name] = chosen.name
+        groups["Other kinds"][chosen.name] = chosen.name
     return groups
 
 
