@@ -14,6 +14,7 @@ import re
 import unicodedata
 from collections.abc import Collection, Iterable
 from enum import IntEnum
+from functools import lru_cache
 from typing import NamedTuple
 
 _GREEK = {
@@ -51,14 +52,13 @@ class Markup(NamedTuple):
         return self.text if self.binding >= binding else _bracketed(self.text)
 
 
-def typeset(
-    formula: str, vectors: Collection[str] = (), words: Collection[str] = (), display: bool = False
-) -> str:
-    """Return a ``<math>`` element. The names in `vectors` are bold; `words` are never Greek."""
+@lru_cache(maxsize=4096)  # the Help has a thousand formulas, most of them the same for every reader
+def typeset(formula: str, vectors: str = "", display: bool = False) -> str:
+    """Return a ``<math>`` element. The names in `vectors`, with blanks between, are set in bold."""
     # A value may be called lambda, which Python would not parse.
     formula = re.sub(r"\w+", lambda word: word[0] + "_" * keyword.iskeyword(word[0]), formula)
     sides = re.sub(r"\) (?=[A-Z])", ") @ ", formula).split(" = ")
-    setter = _Typesetter(vectors, words)
+    setter = _Typesetter(vectors.split())
     body = "<mo>=</mo>".join(setter.visit(ast.parse(s, mode="eval").body).text for s in sides)
     return f'<math displaystyle="true">{body}</math>' if display else f"<math>{body}</math>"
 
@@ -79,10 +79,13 @@ def _table(rows: Iterable[Iterable[str]]) -> Markup:
     return Markup(f'<mrow class="array"><mo>[</mo>{table}<mo>]</mo></mrow>')
 
 
+def _letters(word: str) -> str:
+    return _element("mn" if word.isdigit() else "mi", _GREEK.get(word, word))
+
+
 class _Typesetter(ast.NodeVisitor):
-    def __init__(self, vectors: Collection[str], words: Collection[str]) -> None:
+    def __init__(self, vectors: Collection[str]) -> None:
         self.vectors = vectors
-        self.greek = {name: letter for name, letter in _GREEK.items() if name not in words}
 
     def visit(self, node: ast.AST) -> Markup:
         markup: Markup = super().visit(node)
@@ -100,11 +103,11 @@ class _Typesetter(ast.NodeVisitor):
         indexed = re.fullmatch(r"(\D+)(\d+)", head) or re.fullmatch("([Rlquv])([xyzw])", head)
         letter, *below = indexed.groups() if indexed else (head,)
         below += [_SUBSCRIPTS.get(mark, mark) for mark in marks if mark not in ("star", "prime")]
-        text = self._letters(letter)
+        text = _letters(letter)
         if head in self.vectors:
             text = f'<mi class="vector">{letter}</mi>'
         if below:
-            text = _element("msub", text, self._letters(",".join(below)))
+            text = _element("msub", text, _letters(",".join(below)))
         if "star" in marks:
             text = _element("msup", text, "<mo>∗</mo>")
         if "prime" in marks:
@@ -157,9 +160,6 @@ class _Typesetter(ast.NodeVisitor):
         head = "<mi>atan2</mi>" if name == "atan2" else self.visit(node.func).text
         call = _element("mrow", head, _OF_BRACKET, _bracketed(*(a.text for a in arguments)))
         return Markup(call, Binding.PRODUCT)
-
-    def _letters(self, word: str) -> str:
-        return _element("mn" if word.isdigit() else "mi", self.greek.get(word, word))
 
     def _applied(self, function: str, argument: ast.expr) -> Markup:
         """Write cos θ and cos κ/2 bare, but cos(tilt), whose two words would run together."""

@@ -3,15 +3,11 @@
 import re
 from collections.abc import Iterator, Sequence
 
-from emrot.demo.symbols import symbols, with_symbols
+from emrot.demo.symbols import with_symbols
 from emrot.explanations.mathml import typeset
 
 # The most characters in a row of a matrix that a phone shows at a readable size.
 _NARROW_ROW = 58
-
-
-def inline(formula: str, vectors: str = "") -> str:
-    return typeset(formula, vectors.split())
 
 
 def prose(text: str, names: Sequence[str]) -> str:
@@ -19,15 +15,11 @@ def prose(text: str, names: Sequence[str]) -> str:
     return re.sub(r"(?<=[ (\[])-(?=[\d π])", "−", with_symbols(text, names)).replace(">=", "≥")
 
 
-def block(lines: Sequence[str], vectors: str = "", names: Sequence[str] = ()) -> str:
-    """Return HTML for some formulas. `names` are a convention's, spelt as its pictures do."""
-    words = [name for name, symbol in zip(names, symbols(names), strict=True) if name == symbol]
+def block(lines: Sequence[str], vectors: str = "") -> str:
+    """Return HTML for formulas that stand on their own, with the names in `vectors` in bold."""
 
     def displayed(*formulas: str) -> str:
-        return "".join(
-            f"<div>{typeset(formula, vectors.split(), words, display=True)}</div>"
-            for formula in formulas
-        )
+        return "".join(f"<div>{typeset(x, vectors, display=True)}</div>" for x in formulas)
 
     parts = []
     for group in _grouped(lines):
