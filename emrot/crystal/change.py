@@ -90,11 +90,11 @@ def crystal_change(
     """Return the change that the arguments ask for, or None if they ask for none."""
     if sides is not None and sides not in _SIDES:
         raise UsageError(f"--sides is 'both' or 'crystal', not {sides!r}.")
-    if sides == "crystal" and ncode_in == ncode_out:
-        notify(no_effect(["--sides"], "it goes with --cell and a change of NCODE"))
     if cell is None:
         if spacegroup is not None or (ncode_in, ncode_out) != (1, 1):
             raise UsageError("A space group or an NCODE needs the unit cell: give --cell.")
+        if sides == "crystal":
+            notify(no_effect(["--sides"], "it goes with --cell and a change of NCODE"))
         return None
     unit, group = Cell.given(cell), None
     for ncode in (ncode_in, ncode_out):

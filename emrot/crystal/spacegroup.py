@@ -59,7 +59,7 @@ def space_group_menu() -> tuple[MenuEntry, ...]:
     entries = {
         group.hm: MenuEntry(group.hm, group.number, group.crystal_system_str(), group.is_sohncke())
         for group in gemmi.spacegroup_table()
-        if group.is_reference_setting() or (group.ccp4 and "(" not in group.hm)
+        if group.is_reference_setting() or (group.ccp4 and not group.hm.endswith(("a", "a)")))
     }
     return tuple(sorted(entries.values(), key=lambda entry: entry.number))
 

@@ -61,6 +61,11 @@ class Placing:
         # Undoing a change on the crystal's side leads back to the input's frame.
         goes_back = self.inverse and change.sides == "crystal"
         _check_frame(model, change, goes_back)
+        if change.changes_frame and change.sides != "crystal" and not Motion(pose.rotation, pose.shift).turns:
+            model.source.notices.add(
+                "With no rotation, a change on both sides does not turn the atoms. To "
+                "re-orthogonalize the model, give --sides crystal."
+            )
         return Crystal(change.cell, group, change.ncode_in if goes_back else change.ncode_out)
 
     def motion(self, model: Model, pose: Pose, change: CrystalChange | None) -> Motion:

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from emrot.crystal import Cell, CellLike, crystal_symmetry
-from emrot.errors import DataError, EmrotError, UsageError, counted, notify
+from emrot.errors import DataError, EmrotError, counted, notify
 from emrot.formats.phaser import cryst1_of, space_groups_of
 from emrot.parsing import decode_text
 from emrot.particles import InputOptions, Units
@@ -105,7 +105,7 @@ def _read_second(data: TableLike, of_a: InputOptions, options: InputOptions) -> 
 def _read(data: TableLike, options: InputOptions) -> _Peaks:
     try:
         peaks = _read_table(data, options)
-    except UsageError:
+    except EmrotError:
         if options.source is None or options.columns or not _is_file(data):
             raise
         if (matrices := _read_list(str(data), options)) is None:

@@ -8,6 +8,7 @@ from pathlib import Path
 from emrot.errors import UsageError, did_you_mean, notify
 from emrot.presets import schema
 from emrot.presets.model import Preset
+from emrot.presets.other_names import answer_for
 from emrot.rotations import Convention
 from emrot.rotations.spec import VALUE_NAMES
 
@@ -36,6 +37,8 @@ def get_preset(name: str | os.PathLike[str]) -> Preset:
     for preset in all_presets():
         if key in preset.aliases:
             return preset
+    if answer := answer_for(key):
+        raise UsageError(f"There is no preset {name!r}. {answer}")
     if re.fullmatch("[xyz]{3}", key):
         raise UsageError(
             f"{name!r} does not say what turns. Give euler:{key}:fixed, euler:{key}:moving or "

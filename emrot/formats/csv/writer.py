@@ -16,6 +16,8 @@ from emrot.streaming.source import suffix_of
 # What a spreadsheet would run. An apostrophe in front makes it text, and the reader takes that
 # off again; so a value that has one already needs a second.
 FORMULA = r"'*[-=+@\t\r]"
+# A symmetry operator, such as -x,y+1/2,-z, can run nothing, and other programs must parse it.
+_OPERATOR = r"^[-+/xyz0-9]+,[-+/xyz0-9]+,[-+/xyz0-9]+$"
 
 
 def write_csv(stream: BinaryIO, table: TableToWrite) -> None:
@@ -50,7 +52,8 @@ def _cells(column: Column, separator: str) -> tuple[Text, columns.Mask]:
         cell = text[columns.matches(text, r"[\x00-\x07]").argmax()].as_py()
         raise DataError(f"The text {cell[:60]!r} holds a control byte, which no text file may.")
     suspects = np.flatnonzero(columns.matches(text, f"^{FORMULA}"))
-    guarded[suspects] = np.isnan(columns.as_numbers(columns.take(text, suspects)))
+    cells = columns.take(text, suspects)
+    guarded[suspects] = np.isnan(columns.as_numbers(cells)) & ~columns.matches(cells, _OPERATOR)
     return quoted(_wrapped(text, guarded, "'", ""), separator), guarded
 
 
