@@ -16,6 +16,7 @@ from scipy.spatial.transform import Rotation
 
 ROOT = Path(__file__).parents[1]
 EXAMPLES = ROOT / "docs" / "examples"
+CRYSTAL = ROOT / "tests" / "data" / "crystal"
 REAL_FILES = ROOT.parent / "shared" / "files"
 ELEMENTS = [f"r{row}{column}" for row in "123" for column in "123"]
 RELION_ANGLES = ["rlnAngleRot", "rlnAngleTilt", "rlnAnglePsi"]

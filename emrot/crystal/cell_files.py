@@ -40,14 +40,17 @@ def parse_cryst1(text: str) -> Stated | None:
 def _group_name(rest: str) -> str:
     """Return the name that opens the end of a CRYST1 line, without the count Z that follows."""
     words = re.split(r"\s{2,}|\t", rest.strip())[0].split()
-    spaced = {group.hm for group in gemmi.spacegroup_table()}
-    for name in (" ".join(words), " ".join(words[:-1])):
-        if re.sub("^H", "R", name) in spaced:
-            return name
-    has_count = len(words) > 1 and words[-1].isdigit() and words == rest.split()
-    if has_count and not gemmi.find_spacegroup_by_name(" ".join(words)):
-        words.pop()
-    return "" if "".join(words).isdigit() else " ".join(words)
+    name, shorter = " ".join(words), " ".join(words[:-1])
+    if not words or not words[-1].isdigit() or _is_full_name(name):
+        return name
+    # Where pasting has closed the gap, a last number is Z unless the name needs it.
+    has_gap = words != rest.split()
+    is_count = _is_full_name(shorter) or not gemmi.find_spacegroup_by_name(name)
+    return shorter if len(words) == 1 or (is_count and not has_gap) else name
+
+
+def _is_full_name(name: str) -> bool:
+    return any(group.hm == re.sub("^H", "R", name) for group in gemmi.spacegroup_table())
 
 
 def read_cell(path: Path) -> Stated | None:

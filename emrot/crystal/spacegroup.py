@@ -79,7 +79,7 @@ def space_group(name: str | int, cell: Cell) -> SpaceGroup:
     proper = [op for op in everything if op.det_rot() > 0]
     return SpaceGroup(
         name=group.xhm(),
-        pdb_name="H" + group.hm[1:] if group.ext == "H" else group.hm,
+        pdb_name=_pdb_name(group),
         number=group.number,
         triplets=tuple(op.triplet() for op in proper),
         operators=np.array([op.float_seitz() for op in proper])[:, :3],
@@ -87,6 +87,13 @@ def space_group(name: str | int, cell: Cell) -> SpaceGroup:
         cell=Cell.from_metric(np.mean(rotations.swapaxes(1, 2) @ cell.metric @ rotations, axis=0)),
         entry=group,
     )
+
+
+def _pdb_name(group: gemmi.SpaceGroup) -> str:
+    """Return the name for the 11 columns of CRYST1. Programs differ on a default origin."""
+    if group.ext in ("1", "2"):
+        return group.xhm() if len(group.xhm()) <= 11 else group.xhm().replace(" ", "")
+    return "H" + group.hm[1:] if group.ext == "H" else group.hm
 
 
 def _laue_operators(group: gemmi.SpaceGroup) -> list[gemmi.Op]:

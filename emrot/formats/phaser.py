@@ -24,8 +24,8 @@ _KEYWORDS = {
     b"FRAC": ("phaserFracX", "phaserFracY", "phaserFracZ"),
     b"ORTH": CARTESIAN,
 }
-_NOTES, _LLG, _SCORES = "phaserNotes", "phaserSetLLG", "phaserSetScores"
-_LABELS = (KIND, ENSEMBLE, *_KEYWORDS[b"EULE"], *_KEYWORDS[b"FRAC"], _NOTES)
+NOTES, _LLG, _SCORES = "phaserNotes", "phaserSetLLG", "phaserSetScores"
+_LABELS = (KIND, ENSEMBLE, *_KEYWORDS[b"EULE"], *_KEYWORDS[b"FRAC"], NOTES)
 _SET_LABELS = (SET, _LLG, _SCORES, SPACE_GROUP)
 
 _OPENING = re.compile(rb"(?i)[ \t]*(?:SOLU\w*[ \t]+(?=6DIM|TRIA)|(?=REMARK[ \t]+ENSE.*EULE))(\w+)")
@@ -58,7 +58,7 @@ def _read_entry(number: int, line: bytes, opening: re.Match[bytes]) -> _Entry:
         notes += [] if labels else [word]
         place += len(labels)
     cells = {label: decode(line[start:stop]) for label, (start, stop) in spans.items()}
-    cells[_NOTES] = decode(b" ".join([*notes, mark + comment])).strip()
+    cells[NOTES] = decode(b" ".join([*notes, mark + comment])).strip()
     fault = _fault(cells)
     return _Entry(number, fault=fault) if fault else _Entry(number, spans, cells)
 
@@ -77,6 +77,11 @@ def _fault(cells: Mapping[str, str]) -> str:
         if not all(isfinite(parse_number(cells[label])) for label in _KEYWORDS[key]):
             return f"{key.decode()} is not three numbers"
     return ""
+
+
+def is_mate(notes: str) -> bool:
+    """Tell a line whose comment ends in a symmetry operator, as those that emrot lists do."""
+    return bool(re.search(r"# ([-+/\dxyz]+,){2}[-+/\dxyz]+$", notes))
 
 
 def is_trial(kind: str) -> bool:
@@ -195,6 +200,12 @@ def space_groups_of(table: Table) -> tuple[str, ...]:
     """Return the space groups that the solutions of a Phaser file state."""
     entries = table.entries if isinstance(table, _Table) else []
     return tuple(filter(None, dict.fromkeys(entry.cells[SPACE_GROUP] for entry in entries)))
+
+
+def opens_with_solution(source: Source) -> bool:
+    """Tell a file that is Phaser's whatever commas its comments have, as those of mates do."""
+    first = source.lines[0].partition(b"#")[0]
+    return bool(_OPENING.match(first)) and not re.search(rb"[,;]", first)
 
 
 def _recognise(source: Source) -> bool:

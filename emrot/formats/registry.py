@@ -16,7 +16,7 @@ from emrot.formats.imod import IMOD
 from emrot.formats.lst import LST
 from emrot.formats.par import PAR
 from emrot.formats.peet import PEET
-from emrot.formats.phaser import PHASER
+from emrot.formats.phaser import PHASER, opens_with_solution
 from emrot.formats.pkl import PKL
 from emrot.formats.portal import PORTAL
 from emrot.formats.spider import SPIDER
@@ -69,7 +69,7 @@ def recognise_format(source: Source) -> Format:
     source.prepare_text()
     if not source.head[source.start :].strip() and source.size == len(source.head):
         raise DataError(f"{source.name}: the file is empty.")
-    is_other = any(kind.recognise(source) for kind in _UNLIKE_CSV)
+    is_other = any(kind.recognise(source) for kind in _UNLIKE_CSV) or opens_with_solution(source)
     if not is_other and is_plain_csv(source):  # whatever its cells say
         return PEET if PEET.recognise(source) else CSV
     found = next(kind for kind in FORMATS.values() if not kind.binary and kind.recognise(source))

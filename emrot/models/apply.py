@@ -129,10 +129,10 @@ def apply_to_model(
     Examples
     --------
     >>> report = emrot.apply_to_model(
-    ...     "model.pdb", "both_copies.pdb", pose="phaser.sol", cell="80 90 100 90 112 90"
+    ...     "model.pdb", "placed.pdb", pose="phaser.sol", row=1, cell="80 90 100 90 90 90"
     ... )
-    >>> report.atoms
-    10
+    >>> report.translation.round(3).tolist()
+    [20.0, -9.0, 40.0]
     """
     check_output(output, overwrite)
     check_extension(output, "a model", _MODELS)

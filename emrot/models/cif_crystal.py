@@ -36,7 +36,7 @@ def crystal_items(crystal: Crystal) -> dict[str, str]:
     ):
         items |= zip(names, (f"{value:.8f}" for value in matrix.round(8).ravel() + 0), strict=True)
     # Where one name has two settings, its readers do not look at the cell to tell which is meant.
-    name = f"{entry.hm} :{entry.ext}" if entry.ext in "R12" else crystal.group.pdb_name
+    name = f"{entry.hm} :{entry.ext}" if entry.ext in ("R", "1", "2") else crystal.group.pdb_name
     items |= dict.fromkeys(GROUP_ITEMS, name)
     items["symmetry.Int_Tables_number"] = items["space_group.IT_number"] = str(entry.number)
     items["space_group.crystal_system"] = items["symmetry.cell_setting"] = (

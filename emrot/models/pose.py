@@ -35,7 +35,7 @@ class Pose:
     cryst1: str = ""
     solution: str = ""
     ensemble: str = ""
-    is_trial: bool = False
+    kind: str = "copies"  # or "trials" or "mates", which are alternatives to each other
 
 
 def poses_in_rows(data: TableLike, row: RowChoice | None, options: InputOptions) -> list[Pose]:
@@ -102,9 +102,8 @@ def _poses(table: ParticleTable, rows: Rows) -> list[Pose]:
     particles = decode(Units(table), rows, ["rotation", "shift"])
     fractions = vectors(table.sources.labels_of(components("fractional")), "FRAC")
     cartesian = vectors(phaser.CARTESIAN, "ORTH")
-    groups, sets, ensembles, kinds = map(
-        cells, (phaser.SPACE_GROUP, phaser.SET, phaser.ENSEMBLE, phaser.KIND)
-    )
+    groups, sets, ensembles = map(cells, (phaser.SPACE_GROUP, phaser.SET, phaser.ENSEMBLE))
+    kinds = [*map(_kind, cells(phaser.KIND), cells(phaser.NOTES), cells(phaser.OPERATOR))]
     cryst1 = phaser.cryst1_of(table.block)
     return [
         Pose(
@@ -116,22 +115,28 @@ def _poses(table: ParticleTable, rows: Rows) -> list[Pose]:
             cryst1=cryst1,
             solution=sets[n],
             ensemble=ensembles[n],
-            is_trial=phaser.is_trial(kinds[n]),
+            kind=kinds[n],
         )
         for n, orth in enumerate(cartesian)
     ]
 
 
-def _kind(pose: Pose) -> str:
-    """Say what a row is. Rows of one kind are copies of one model in one crystal."""
-    return f"{'trials' if pose.is_trial else 'copies'} of {pose.ensemble} in set {pose.solution}"
+def _kind(keyword: str, notes: str, operator: str) -> str:
+    if phaser.is_trial(keyword):
+        return "trials"
+    return "mates" if operator or phaser.is_mate(notes) else "copies"
+
+
+def _describe(pose: Pose) -> str:
+    """Say what a row is. Copies with one description are of one model in one crystal."""
+    return f"{pose.kind} of {pose.ensemble} in set {pose.solution}"
 
 
 def _refuse_mixture(name: str, poses: Sequence[Pose]) -> None:
     """All rows are taken together only if they are the copies of one search model in one set."""
-    if len({*map(_kind, poses)}) == 1 and not poses[0].is_trial:
+    if _are_copies(poses) or not poses[0].places_search_model:
         return
-    by_kind = groupby(enumerate(poses, 1), lambda row: _kind(row[1]))
+    by_kind = groupby(enumerate(poses, 1), lambda row: _describe(row[1]))
     runs = [(kind, [number for number, _ in rows]) for kind, rows in by_kind]
     parts = (f"{'-'.join(map(str, sorted({rows[0], rows[-1]})))} ({kind})" for kind, rows in runs)
     raise UsageError(
@@ -141,7 +146,10 @@ def _refuse_mixture(name: str, poses: Sequence[Pose]) -> None:
 
 
 def _note_mixture(poses: Sequence[Pose]) -> None:
-    if len(poses) > 1 and (len(kinds := {*map(_kind, poses)}) > 1 or poses[0].is_trial):
-        notify(f"The one model is placed by all these rows, which are {listing(sorted(kinds), 4)}.")
-    elif poses[0].is_trial:
-        notify("A trial is only an orientation, so the model is not yet in its place in the cell.")
+    if len(poses) > 1 and poses[0].ensemble and not _are_copies(poses):
+        kinds = listing(sorted({*map(_describe, poses)}), 4)
+        notify(f"The one model is placed by all these rows, which are {kinds}.")
+
+
+def _are_copies(poses: Sequence[Pose]) -> bool:
+    return len({*map(_describe, poses)}) == 1 and poses[0].kind == "copies"

@@ -10,8 +10,8 @@ from emrot.parsing import parse_number, parse_numbers, split_words
 from emrot.presets import resolve
 from emrot.rotations import Convention, Floats
 from emrot.rotations.convention import LARGEST
+from emrot.values.matrices import labelled_matrices, parse_matrices
 from emrot.values.matrices import matrix_text as matrix_text
-from emrot.values.matrices import parse_matrices
 
 _PHASER_LINE = re.compile(
     r"(?im)^[^#\n]*\b(SOLU\w*\s+(SET|6DIM|TRIA|SPAC)|ENSE\w*\s+\S+\s+EULE|EULER\s+[-+.\d].*\sFRAC)"
@@ -30,9 +30,11 @@ def parse_rows(text: str, convention: Convention, one_line: bool = False) -> Flo
     try:
         values, places = _plain_rows(text, convention, one_line)
     except DataError:
-        if convention.form.kind != "matrix" or _is_list_of_rotations(text):
+        if convention.form.kind != "matrix" or not (matrices := _other_matrices(text)):
             raise
-        values = _rotation_parts(text)
+        if any(matrix[:, 3:].any() for matrix in matrices):
+            notify("Only the rotation of a matrix is converted here. Its translation is left out.")
+        values = np.array([matrix[:, :3].ravel() for matrix in matrices])
         places = [f"Matrix {number}" for number in range(1, len(values) + 1)]
     for index in np.flatnonzero(convention.faulty(values, any_length=True))[:1]:
         raise DataError(f"{places[index]}: {convention.fault(values[index])}.")
@@ -41,7 +43,8 @@ def parse_rows(text: str, convention: Convention, one_line: bool = False) -> Flo
 
 def has_phaser_lines(text: str) -> bool:
     """Tell whether text has lines of Phaser's solutions, from its files or from its log."""
-    return bool(_PHASER_LINE.search(text))
+    lower = text.lower()  # a long list of numbers is passed over quickly
+    return ("solu" in lower or "eule" in lower) and bool(_PHASER_LINE.search(text))
 
 
 def _phaser_angles(text: str, convention: Convention) -> Floats:
@@ -98,23 +101,16 @@ def _row_lengths(text: str) -> list[int]:
     return [len(x) for x in lines if x and not np.isnan([*map(parse_number, x)]).any()]
 
 
-def _is_list_of_rotations(text: str) -> bool:
-    """Tell a faulty list of 3×3 matrices, whose error names its line, from another form."""
-    lengths = _row_lengths(text)
-    return not text.strip() or _has_decimal_commas(text) or (9 in lengths and "\n" in text.strip())
-
-
-def _rotation_parts(text: str) -> Floats:
-    """Return as ``(n, 9)`` the 3×3 parts of matrices that have translations or labels."""
-    lines = [line for line in text.splitlines() if line.partition("#")[0].strip()]
+def _other_matrices(text: str) -> list[Floats]:
+    """Read matrices that have translations or labels. A faulty list of 3×3 ones gives none."""
+    if matrices := labelled_matrices(text):
+        return matrices
+    lines = [content for line in text.splitlines() if (content := line.partition("#")[0].strip())]
     lengths = _row_lengths(text)
     if len(lines) == len(lengths) > 1 and {*lengths} <= {12, 16}:
-        matrices = [matrix for line in lines for matrix in parse_matrices(line.partition("#")[0])]
-    else:
-        matrices = parse_matrices(text)
-    if any(matrix[:, 3:].any() for matrix in matrices):
-        notify("Only the rotation of a matrix is converted here. Its translation is left out.")
-    return np.array([matrix[:, :3].ravel() for matrix in matrices])
+        return [matrix for line in lines for matrix in parse_matrices(line)]
+    is_list = lengths.count(3) > 4 or (9 in lengths and len(lines) > 1)
+    return [] if is_list or not lines or _has_decimal_commas(text) else parse_matrices(text)
 
 
 def format_rows(values: Floats, convention: Convention, decimals: int | None = None) -> list[str]:

@@ -39,12 +39,17 @@ def parse_matrices(text: str) -> list[Floats]:
     Chimera, ChimeraX and numpy print them. Any other order of the numbers is read only where the
     program's own keywords say so.
     """
+    return labelled_matrices(text) or [_shaped(parse_numbers(_bare_matrix(text)))]
+
+
+def labelled_matrices(text: str) -> list[Floats]:
+    """Return the 3×4 matrices that a program's keywords mark in a text, if there are any."""
     text = text.lstrip("\ufeff").replace("−", "-").replace("\xa0", " ")
     text = "\n".join(text.splitlines())
     for reader in (_pdb_records, _chimerax_view, _refmac, _o_block, _lsqman, _phenix_ncs):
         if matrices := reader(text):
             return matrices
-    return [_shaped(parse_numbers(_bare_matrix(text)))]
+    return []
 
 
 def matrix_text(matrix: Floats) -> str:
@@ -156,7 +161,7 @@ def _lsqman(text: str) -> list[Floats]:
 
 def _phenix_ncs(text: str) -> list[Floats]:
     """Read the operators of a Phenix ``.ncs_spec`` file, as they stand."""
-    blocks = re.findall(r"rota_matrix(.*)\s*" * 3 + r"tran_orth(.*)", text)
+    blocks = re.findall(r"rota_matrix([^rt]*)" * 3 + r"tran_orth(.*)", text)
     if blocks:
         notify(
             "Phenix's rota_matrix and tran_orth take a copy onto the first copy, and were read as "
@@ -167,7 +172,7 @@ def _phenix_ncs(text: str) -> list[Floats]:
 
 def _bare_matrix(text: str) -> str:
     """Return a matrix without the title above it, its wrapper, and what ChimeraX prints below."""
-    text = re.sub(r"(?is)^.*matrix rotation and translation", "", text)
+    text = re.sub(r"(?is)^.*matrix rotation and translation", "", text.lstrip("\ufeff"))
     text = re.sub(r"(np\.)?array", "", text)
     lines = list(dropwhile(_is_title, text.splitlines())) or [text]
     rows = re.sub(r"(?is)\baxis\b.*", "", "\n".join(lines))

@@ -11,6 +11,7 @@ from numpy.testing import assert_allclose
 
 import emrot
 from tests import support
+from tests.models.reading import adps, atoms, positions, read
 from tests.support import EXAMPLES, real_file, turn
 
 R = turn("z", 30) @ turn("y", 40) @ turn("z", 50)
@@ -18,23 +19,6 @@ T = np.array([5.0, -7.0, 11.0])
 MOVE = ["--rotation", "30 40 50", "--as", "ccp4", "--translate", "5 -7 11"]
 MODEL = EXAMPLES / "model.pdb"
 REAL = ["5cvz_final.pdb", "5e5z.pdb", "3dg1_final.cif"]
-
-
-def read(path):
-    return gemmi.read_structure(str(path), merge_chain_parts=False)
-
-
-def atoms(path):
-    structure = read(path)
-    return [site.atom.clone() for model in structure for site in model.all()]
-
-
-def positions(path):
-    return np.array([atom.pos.tolist() for atom in atoms(path)])
-
-
-def adps(path):
-    return np.array([atom.aniso.as_mat33().tolist() for atom in atoms(path)])
 
 
 def copies(path):

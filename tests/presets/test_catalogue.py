@@ -1,5 +1,6 @@
 import os
 
+import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
@@ -79,9 +80,34 @@ def test_a_wrong_file_is_refused(own, extra, cause):
 def test_names():
     assert emrot.get_preset("ReLiOn").name == "relion"
     assert emrot.get_preset("av3").name == "tom"
+    assert [emrot.get_preset(name).name for name in ("Coot", "X-PLOR")] == ["ccp4", "cns"]
     assert emrot.get_preset("ccp4-polar").labels[0] == "ccp4PolarOmega"
     with pytest.raises(emrot.UsageError, match="Did you mean 'relion'"):
         emrot.get_preset("relon")
+
+
+@pytest.mark.parametrize(
+    ("name", "answer"),
+    [
+        ("MOLREP", "ccp4-polar. Its sense of rotation and its centre are unverified"),
+        ("molrep-polar", "theta, phi and chi"),
+        ("polarrfn", "axis of ccp4-polar"),
+        ("X-PLOR polar", "cns-polar"),
+        ("gesamt", "Euler angles as ccp4"),
+        ("pdbset", "should be ccp4"),
+        ("PDBCUR", "mmdb, are the inverse"),
+        ("Rodrigues", "rotvec:rad"),
+        ("O", "--matrix"),
+    ],
+)
+def test_a_name_without_a_preset_gets_an_answer(cli, name, answer):
+    error = cli("angles", 1, 2, 3, "--from", name, "--to", "ccp4", status=2).err
+    assert answer in " ".join(error.split())
+
+
+def test_the_answer_for_a_gibbs_vector_is_right():
+    actual = emrot.to_matrix([1, 0, 0, np.tan(np.radians(20))], "quaternion")
+    assert_allclose(actual, turn("z", 40), atol=1e-15)
 
 
 def test_the_listing_shows_evidence_and_caveats(cli):

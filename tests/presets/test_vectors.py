@@ -59,6 +59,23 @@ def test_spec(name):
     check(name, SPECS[name], None)
 
 
+@pytest.mark.parametrize(
+    ("name", "presets"),
+    {
+        "ccp4-logs": ["ccp4", "coot", "ccp4-polar"],
+        "chimerax-logs": ["chimerax"],
+        "xplor-polar-usf": ["cns-polar"],
+    }.items(),
+)
+def test_other_witnesses(name, presets):
+    table = vectors(name)
+    tolerance = 2e-4 if name == "ccp4-logs" else 1e-6
+    for preset in presets:
+        values = table[list(emrot.get_preset(preset).names)].to_numpy()
+        actual = emrot.convert(values, preset, "matrix")
+        assert np.abs(actual - table[ELEMENTS].to_numpy()).max() <= tolerance
+
+
 def test_eman2_spin():
     table = vectors("eman2-spin")
     axes = table[["n1", "n2", "n3"]].to_numpy()
@@ -80,12 +97,13 @@ def test_relion_ranges_and_pole_rule():
     ("names", "order"),
     {
         "relion warp xmipp": "rot tilt psi",
-        "spider cistem frealign": "psi theta phi",
+        "spider cistem frealign situs": "psi theta phi",
         "tom stopgap cryocat": "phi psi theta",
         "pytom": "z1 z2 x",
         "peet": "z1 z3 x2",
         "dynamo": "tdrot tilt narot",
         "ccp4-polar": "omega phi kappa",
+        "merlot-polar": "phi psi kappa",
     }.items(),
 )
 def test_values_are_in_the_order_of_the_files(names, order):
