@@ -2,13 +2,8 @@
 
 import click
 
-from emrot.cli.common import (
-    complete_preset,
-    convention_option,
-    overwrite_option,
-    quiet_option,
-    say,
-)
+from emrot.cli.common import complete_preset, convention_option, overwrite_option, quiet_option
+from emrot.cli.printing import say
 from emrot.errors import no_effect, notify
 from emrot.explanations.explain import explain
 

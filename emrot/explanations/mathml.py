@@ -25,6 +25,7 @@ _SUBSCRIPTS = {"plus": "+", "minus": "−"}
 _DEGREES = (90, 180, 360)
 _FUNCTIONS = {"cos": "cos", "sin": "sin", "acos": "arccos", "det": "det", "trace": "tr"}
 _PRODUCTS = {"dot": "⋅", "cross": "×"}
+_MULTIPLYING = (ast.Mult, ast.Div, ast.MatMult)
 # Browsers give the invisible operators no room, so that "sin θ" would run together.
 _TIMES = '<mo lspace="0" rspace="0.17em">\u2062</mo>'
 _OF = '<mo lspace="0" rspace="0.17em">\u2061</mo>'
@@ -115,6 +116,8 @@ class _Typesetter(ast.NodeVisitor):
         return Markup(text)
 
     def visit_UnaryOp(self, node: ast.UnaryOp) -> Markup:
+        if not isinstance(node.op, ast.USub):
+            return self.generic_visit(node)
         operand = self.visit(node.operand).within(Binding.PRODUCT)
         return Markup(_element("mrow", _MINUS, operand), Binding.SUM)
 
@@ -125,6 +128,8 @@ class _Typesetter(ast.NodeVisitor):
             return Markup(_element("mrow", self.visit(node.left).text, sign, right), Binding.SUM)
         if isinstance(node.op, ast.Pow):
             return self._power(node.left, self.visit(node.right).text)
+        if not isinstance(node.op, _MULTIPLYING):
+            return self.generic_visit(node)
         if (positive := _without_leading_minus(node)) is not None:
             return self.visit(ast.UnaryOp(ast.USub(), positive))
         first, second = self.visit(node.left), self.visit(node.right)
@@ -181,9 +186,9 @@ class _Typesetter(ast.NodeVisitor):
 
 def _without_leading_minus(node: ast.expr) -> ast.expr | None:
     """Return a*b for -a*b, which Python reads as (-a)*b; or None if there is no such sign."""
-    if isinstance(node, ast.UnaryOp):
+    if isinstance(node, ast.UnaryOp) and isinstance(node.op, ast.USub):
         return node.operand
-    if isinstance(node, ast.BinOp) and isinstance(node.op, ast.Mult | ast.Div | ast.MatMult):
+    if isinstance(node, ast.BinOp) and isinstance(node.op, _MULTIPLYING):
         left = _without_leading_minus(node.left)
         return left and ast.BinOp(left, node.op, node.right)
     return None

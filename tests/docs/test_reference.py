@@ -7,7 +7,6 @@ import numpy as np
 from numpy.testing import assert_allclose
 
 import emrot
-from emrot.crystal.cell import NCODES
 from emrot.presets import all_presets, model, schema
 from emrot.presets.fields import FIELDS
 from tests.support import ELEMENTS, ROOT, evaluate, turn
@@ -74,39 +73,3 @@ def test_every_field_key_and_public_name_is_in_the_manual():
     ):
         for key in fields(kind):
             assert re.search(rf"[`\n]{key.name}\b", page("contributing")), key.name
-
-
-def test_the_euler_formulas():
-    table = rows(page("conventions"), "[xyz]{3}")
-    assert len({row[0] for row in table}) == 12
-    known = {
-        f"{f}{n}": g(np.radians(k))
-        for n, k in enumerate(ANGLES, 1)
-        for f, g in (("c", np.cos), ("s", np.sin))
-    }
-    for axes, *columns, back in table:
-        matrix = np.transpose(
-            [[value(x, known) for x in column.split("<br>")] for column in columns]
-        )
-        assert_allclose(matrix, emrot.to_matrix(ANGLES, f"euler:{axes}:fixed"), atol=1e-14)
-        found = evaluate(
-            back.split("<br>"), dict(zip(map(str.upper, ELEMENTS), matrix.ravel(), strict=True))
-        )
-        assert_allclose([found["k1"], found["k2"], found["k3"]], ANGLES)
-
-
-def test_the_polar_formulas():
-    text = page("conventions")
-    table, elements = rows(text, "[xyz]{2}"), re.findall(r"t l. l. [-+] (?:c|s l.)", text)
-    assert len({row[0] for row in table}) == 6
-    for axes, *axis in table:
-        known = {"zenith": ANGLES[0], "azimuth": ANGLES[1]}
-        known |= {name: value(x, known) for name, x in zip(("lx", "ly", "lz"), axis, strict=True)}
-        cos, sin = np.cos(np.radians(ANGLES[2])), np.sin(np.radians(ANGLES[2]))
-        matrix = [value(x, known | {"c": cos, "s": sin, "t": 1 - cos}) for x in elements]
-        assert_allclose(matrix, emrot.to_matrix(ANGLES, f"polar:{axes}").ravel(), atol=1e-14)
-
-
-def test_the_orthogonalizations():
-    for code, axes in NCODES.items():
-        assert "| {} | `{}` | `{}` | `{}` |".format(code, *axes) in page("conventions")

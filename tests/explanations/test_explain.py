@@ -51,8 +51,10 @@ def test_the_printed_formulas_are_true(name):
     assert_allclose(emrot.to_matrix([found[n] for n in names], name), MATRIX, atol=1e-12)
 
     locks = re.findall(
-        r"where (\w+) is (-?\d+)°.*?Then (\w+) is set to 0, and (.*?\))\.", " ".join(back.split())
+        r"where (\w+) is (-?\d+)°.*?Then (\w+) is set to 0, and (.*?\))",
+        " ".join(text.split()),
     )
+    assert len(locks) == 2 * ("Gimbal lock" in text)
     for middle, degrees, zero, formula in locks if "lattman" not in name else ():
         locked = emrot.to_matrix(
             [*(values | {middle: np.radians(int(degrees)) / unit}).values()], name
@@ -60,6 +62,12 @@ def test_the_printed_formulas_are_true(name):
         found = evaluate([formula], dict(zip(ELEMENTS, locked.ravel(), strict=True)), unit)
         found |= {middle: np.radians(int(degrees)) / unit, zero: 0}
         assert_allclose(emrot.to_matrix([found[n] for n in names], name), locked, atol=1e-12)
+
+    if len(names) < 9:
+        found = evaluate(formulas(section(text, "The second set")), known | {"pi": np.pi}, unit)
+        second = [found[f"{n}_prime"] for n in names]
+        assert not np.allclose(second, list(values.values()))
+        assert_allclose(emrot.to_matrix(second, name), MATRIX, atol=1e-12)
 
     others = re.findall(
         r"\((\S+) of ([\w ]+)\)", " ".join(section(text, "The same rotation").split())
@@ -69,6 +77,18 @@ def test_the_printed_formulas_are_true(name):
         assert_allclose(
             emrot.to_matrix([known[n] for n in order.split()], spec), MATRIX, atol=1e-12
         )
+
+
+@pytest.mark.parametrize("name", ["cns-polar", "cns-axis", "cryosparc", "quaternion:xyzw:frame"])
+def test_the_printed_half_turns_are_true(name):
+    axis = np.array([2, -3, 6]) / 7
+    elements = dict(zip(ELEMENTS, (2 * np.outer(axis, axis) - np.eye(3)).ravel(), strict=True))
+    groups = section(emrot.explain(name), "Special cases").split("\n  or\n")
+    assert len(groups) == 3
+    for group in groups:
+        found = evaluate(formulas(group), elements)
+        letter = "q" if "qw" in found else "l"
+        assert abs(axis @ [found[letter + x] for x in "xyz"]) == pytest.approx(1)
 
 
 @pytest.mark.parametrize(

@@ -2,7 +2,7 @@
 "use strict";
 
 const MARGIN = 4; // around a picture, in its own units
-const SMALLEST_FORMULA = 0.7; // of its usual size; one that is still too wide scrolls
+const SMALLEST_FORMULA = 0.6; // of its usual size; one that is still too wide scrolls
 
 /** Without a font made for mathematics, brackets and root signs keep the height of one letter. */
 function hasMathFont() {
