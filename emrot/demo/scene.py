@@ -216,9 +216,7 @@ def _direction_angles(scene: Scene, names: list[str], axis: Floats, done: float)
 def _about_axis(scene: Scene, step: int, name: str, axis: Floats, degrees: float) -> Floats:
     nearest = _IDENTITY[np.abs(axis).argmin()]
     across = nearest - (nearest @ axis) * axis
-    scene.add_arc(
-            step, name, axis, 0.27 * across / np.linalg.norm(across), degrees, 1.36 * axis
-        )
+    scene.add_arc(step, name, axis, 0.27 * across / np.linalg.norm(across), degrees, 1.36 * axis)
     return axis_rotation(axis, degrees)
 
 

@@ -15,8 +15,7 @@ from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
 
-from emrot.demo.help import lessons
-from emrot.demo.scene import mesh
+from emrot.demo.help.page import served_contents
 from emrot.errors import EmrotWarning, UsageError, missing_extra
 
 try:
@@ -74,8 +73,9 @@ def create_app(token: str) -> Flask:
         return render_template("index.html", **page_context())
 
     @app.get("/help")
-    def help_page() -> str:
-        return render_template("help.html", lessons=lessons(), settings=mesh())
+    def help_page() -> tuple[str, int]:
+        contents = served_contents(request.args.get("convention", ""))
+        return render_template("help.html", **contents), 400 if contents["problem"] else 200
 
     return app
 

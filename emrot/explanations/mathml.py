@@ -3,7 +3,7 @@
 A formula is one or more expressions in Python's syntax, with `` = `` between them. Beyond that:
 
 - ``kappa1`` is κ with a subscript, and so are ``lx`` and ``R_out``; ``a_star`` and ``x_prime`` get
-  their marks; 90, 180 and 360 are degrees.
+  their marks; 90, 180 and 360 are degrees; a number with a point gets four decimals.
 - A list is a column, and a list of lists a matrix. ``@``, or a blank after a bracket, multiplies
   matrices; ``R.T``, ``inv(B)``, ``dot(a, b)`` and ``cross(a, b)`` are what they are in numpy.
 """
@@ -14,6 +14,7 @@ import re
 import unicodedata
 from collections.abc import Collection, Iterable
 from enum import IntEnum
+from functools import lru_cache
 from typing import NamedTuple
 
 _GREEK = {
@@ -24,6 +25,7 @@ _SUBSCRIPTS = {"plus": "+", "minus": "−"}
 _DEGREES = (90, 180, 360)
 _FUNCTIONS = {"cos": "cos", "sin": "sin", "acos": "arccos", "det": "det", "trace": "tr"}
 _PRODUCTS = {"dot": "⋅", "cross": "×"}
+_MULTIPLYING = (ast.Mult, ast.Div, ast.MatMult)
 # Browsers give the invisible operators no room, so that "sin θ" would run together.
 _TIMES = '<mo lspace="0" rspace="0.17em">\u2062</mo>'
 _OF = '<mo lspace="0" rspace="0.17em">\u2061</mo>'
@@ -51,19 +53,15 @@ class Markup(NamedTuple):
         return self.text if self.binding >= binding else _bracketed(self.text)
 
 
-def typeset(formula: str, vectors: Collection[str] = (), display: bool = False) -> str:
-    """Return a ``<math>`` element. The names in `vectors` are set in bold."""
+@lru_cache(maxsize=4096)  # the Help has a thousand formulas, most of them the same for every reader
+def typeset(formula: str, vectors: str = "", display: bool = False) -> str:
+    """Return a ``<math>`` element. The names in `vectors`, with blanks between, are set in bold."""
     # A value may be called lambda, which Python would not parse.
     formula = re.sub(r"\w+", lambda word: word[0] + "_" * keyword.iskeyword(word[0]), formula)
     sides = re.sub(r"\) (?=[A-Z])", ") @ ", formula).split(" = ")
-    setter = _Typesetter(vectors)
+    setter = _Typesetter(vectors.split())
     body = "<mo>=</mo>".join(setter.visit(ast.parse(s, mode="eval").body).text for s in sides)
     return f'<math displaystyle="true">{body}</math>' if display else f"<math>{body}</math>"
-
-
-def greek(name: str) -> str:
-    """Return the letter that a name such as ``theta2`` is set with, or nothing."""
-    return _GREEK.get(re.split(r"[\d_]", name)[0], "")
 
 
 def _element(tag: str, *children: str) -> str:
@@ -83,8 +81,7 @@ def _table(rows: Iterable[Iterable[str]]) -> Markup:
 
 
 def _letters(word: str) -> str:
-    word = _GREEK.get(word, word)
-    return _element("mn" if word.isdigit() else "mi", word)
+    return _element("mn" if word.isdigit() else "mi", _GREEK.get(word, word))
 
 
 class _Typesetter(ast.NodeVisitor):
@@ -99,7 +96,8 @@ class _Typesetter(ast.NodeVisitor):
         raise ValueError(f"{ast.unparse(node)} cannot be set as mathematics")
 
     def visit_Constant(self, node: ast.Constant) -> Markup:
-        return Markup(f"<mn>{node.value!r}{'°' * (node.value in _DEGREES)}</mn>")
+        digits = f"{node.value:.4f}" if isinstance(node.value, float) else repr(node.value)
+        return Markup(f"<mn>{digits}{'°' * (node.value in _DEGREES)}</mn>")
 
     def visit_Name(self, node: ast.Name) -> Markup:
         head, *marks = node.id.strip("_").split("_")
@@ -108,7 +106,7 @@ class _Typesetter(ast.NodeVisitor):
         below += [_SUBSCRIPTS.get(mark, mark) for mark in marks if mark not in ("star", "prime")]
         text = _letters(letter)
         if head in self.vectors:
-            text = f'<mi class="vector" mathvariant="normal">{letter}</mi>'
+            text = f'<mi class="vector">{letter}</mi>'
         if below:
             text = _element("msub", text, _letters(",".join(below)))
         if "star" in marks:
@@ -118,6 +116,8 @@ class _Typesetter(ast.NodeVisitor):
         return Markup(text)
 
     def visit_UnaryOp(self, node: ast.UnaryOp) -> Markup:
+        if not isinstance(node.op, ast.USub):
+            return self.generic_visit(node)
         operand = self.visit(node.operand).within(Binding.PRODUCT)
         return Markup(_element("mrow", _MINUS, operand), Binding.SUM)
 
@@ -128,6 +128,8 @@ class _Typesetter(ast.NodeVisitor):
             return Markup(_element("mrow", self.visit(node.left).text, sign, right), Binding.SUM)
         if isinstance(node.op, ast.Pow):
             return self._power(node.left, self.visit(node.right).text)
+        if not isinstance(node.op, _MULTIPLYING):
+            return self.generic_visit(node)
         if (positive := _without_leading_minus(node)) is not None:
             return self.visit(ast.UnaryOp(ast.USub(), positive))
         first, second = self.visit(node.left), self.visit(node.right)
@@ -184,9 +186,9 @@ class _Typesetter(ast.NodeVisitor):
 
 def _without_leading_minus(node: ast.expr) -> ast.expr | None:
     """Return a*b for -a*b, which Python reads as (-a)*b; or None if there is no such sign."""
-    if isinstance(node, ast.UnaryOp):
+    if isinstance(node, ast.UnaryOp) and isinstance(node.op, ast.USub):
         return node.operand
-    if isinstance(node, ast.BinOp) and isinstance(node.op, ast.Mult | ast.Div | ast.MatMult):
+    if isinstance(node, ast.BinOp) and isinstance(node.op, _MULTIPLYING):
         left = _without_leading_minus(node.left)
         return left and ast.BinOp(left, node.op, node.right)
     return None
