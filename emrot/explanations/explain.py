@@ -116,9 +116,16 @@ def _other_wordings(convention: Convention) -> list[Part]:
 
 def _matrix(convention: Convention) -> list[Part]:
     product = formulas.product_formula(convention)
+    summary: list[Part] = [Lines([product]) if product.startswith("R = ") else product]
+    if convention.form.kind in ("cosines", "rotvec", "quaternion"):
+        angle, axis = formulas.angle_and_axis(convention)
+        summary = [
+            "It is one turn, in which a negative angle is clockwise:",
+            Lines([f"angle = {angle}", f"axis = {axis}"]),
+        ]
     return [
         "R takes a point x of the reference (the map or model) to R·x in the particle.",
-        Lines([product]) if product.startswith("R = ") else product,
+        *summary,
         "Written out, with Rij in row i and column j:",
         Lines(formulas.matrix_formulas(convention)),
     ]

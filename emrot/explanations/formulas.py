@@ -82,8 +82,7 @@ def product_formula(convention: Convention) -> str:
             "row by row." if form.turn_sign > 0 else "column by column."
         )
     else:
-        angle, axis = _angle_and_axis(convention)
-        return f"R is the turn by {signed(form.turn_sign, angle)} about ({', '.join(axis)})."
+        return "R is the turn by {} about {}.".format(*angle_and_axis(convention))
     return "R = " + " ".join(f"R{'xyz'[axis]}({signed(sign, name)})" for axis, sign, name in turns)
 
 
@@ -203,13 +202,15 @@ def _scalar_first(quaternion: Convention) -> list[str]:
     return names[-1:] + names[:-1] if quaternion.form.scalar_last else names
 
 
-def _angle_and_axis(convention: Convention) -> tuple[str, list[str]]:
-    """Return the angle and the axis's components, in the convention's own values alone."""
+def angle_and_axis(convention: Convention) -> tuple[str, str]:
+    """Return the right-handed angle and the axis of a single turn, in its own values alone."""
     kind, names = convention.form.kind, spec_names(convention)
     if kind == "quaternion":
-        w, *v = _scalar_first(convention)
-        return f"2*acos({w})", v
-    return (_length(names), names) if kind == "rotvec" else (names[3], names[:3])
+        w, *axis = _scalar_first(convention)
+        angle = f"2*acos({w})"
+    else:
+        angle, axis = _length(names) if kind == "rotvec" else names[3], names[:3]
+    return signed(convention.form.turn_sign, angle), f"({', '.join(axis)})"
 
 
 def _length(names: list[str]) -> str:

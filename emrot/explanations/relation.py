@@ -17,7 +17,8 @@ def example_values(convention: Convention) -> Floats:
             [50.0, 80.0, 70.0] if convention.form.kind == "polar" else [80.0, 40.0, 70.0]
         )
         return np.radians(values).round(2) if convention.form.radians else values
-    return Convention("polar:zx").convert([50, 80, 70], convention)
+    # The axis points towards the viewer of a picture, whichever way the turn is counted.
+    return Convention("polar:zx").convert([50, 80, 70 * convention.form.turn_sign], convention)
 
 
 def same_numbers(a: Convention, b: Convention) -> str:

@@ -17,7 +17,8 @@ def half_turns(convention: Convention) -> list[list[str]]:
     axis = formulas.axis_formulas(convention).components
     return [
         [
-            f"{axis[i]} = sqrt((1 + R{i + 1}{i + 1})/2)",
+            # Few fonts have a root sign that is tall enough for a fraction.
+            f"{axis[i]} = sqrt(2 + 2*R{i + 1}{i + 1})/2",
             *(f"{axis[j]} = R{i + 1}{j + 1}/(2*{axis[i]})" for j in range(3) if j != i),
         ]
         for i in range(3)

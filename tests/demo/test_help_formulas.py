@@ -350,7 +350,11 @@ def test_the_chosen_convention_against_its_program(name):
 
     def matrix(values, mark=""):
         given = {name: values[name + mark] for name in names}
-        return Reader(TURNS | given, unit).read(*forward)["R"]
+        found = Reader(TURNS | given, unit).read(*forward)
+        if "axis" in found:
+            axis = found["axis"] / np.linalg.norm(found["axis"])
+            assert_allclose(about(axis, np.degrees(unit * found["angle"])), found["R"], atol=3e-4)
+        return found["R"]
 
     values = named(names, row.iloc[:-9])
     assert_allclose(rotation := matrix(values), matrix_of(row), atol=1e-6)

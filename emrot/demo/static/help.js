@@ -4,10 +4,11 @@
 const MARGIN = 4; // around a picture, in its own units
 const SMALLEST_FORMULA = 0.6; // of its usual size; one that is still too wide scrolls
 
-/** Without a font made for mathematics, brackets and root signs keep the height of one letter. */
+/** With a font that is not made for mathematics, brackets stay small, or subscripts do not drop. */
 function hasMathFont() {
-  const [bracket, table] = document.querySelector("#matrix .array").children;
-  return bracket.getBoundingClientRect().height > 0.7 * table.getBoundingClientRect().height;
+  const boxes = (selector) => [...document.querySelector(selector).children].map((part) => part.getBoundingClientRect());
+  const [[bracket, rows], [letter, subscript]] = [boxes("#matrix .array"), boxes("#matrix msub")];
+  return bracket.height > 0.7 * rows.height && subscript.bottom - letter.bottom > 0.15 * letter.height;
 }
 
 function doWithoutMathFont() {
