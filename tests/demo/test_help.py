@@ -27,6 +27,15 @@ BRACKETS = """() => [...document.querySelectorAll("#cells .array")].map((matrix)
     const bracket = parseFloat(getComputedStyle(rows).borderLeftWidth) ? rows : sign;
     return bracket.getBoundingClientRect().height / rows.getBoundingClientRect().height;
 }).filter(isFinite)"""
+CLASHING_LABELS = """() => [...document.querySelectorAll("svg text")].filter((label) => {
+    const a = label.getBBox();
+    return [...label.parentNode.querySelectorAll("text")].some((other) => {
+        const b = other.getBBox();
+        const across = Math.min(a.x + a.width, b.x + b.width) - Math.max(a.x, b.x);
+        const down = Math.min(a.y + a.height, b.y + b.height) - Math.max(a.y, b.y);
+        return other !== label && across > 0 && down > 0;
+    });
+}).map((label) => label.textContent)"""
 
 
 @pytest.fixture(scope="module")
@@ -77,6 +86,7 @@ def test_the_menu_and_the_rows_lead_to_a_convention(visit):
 def test_the_file_is_drawn_and_fits_any_screen(visit, file):
     page = visit(file.as_uri())
     assert page.locator("figure:has(polyline)").count() == page.locator("figure").count() > 60
+    assert page.evaluate(CLASHING_LABELS) == []
     page.eval_on_selector_all("details", "all => all.forEach((table) => (table.open = true))")
     for width in (375, 768, 1366, 1920):
         page.set_viewport_size({"width": width, "height": 800})
