@@ -78,7 +78,7 @@ def direction_cosines() -> Picture:
     scene.add("moving", [_ORIGIN, 1.25 * _AXIS_LENGTH * unit], "l", arrow=True)
     for step, (name, start) in enumerate(zip("xyz", np.eye(3), strict=True)):
         degrees = np.degrees(np.arccos(unit[step]))
-        scene.add_arc(step, f"acos l{name}", np.cross(start, unit), 1.1 * start, degrees)
+        scene.add_arc(step, f"∠{name}", np.cross(start, unit), 1.1 * start, degrees)
     return scene.as_json() | _AXIS_VIEW
 
 
