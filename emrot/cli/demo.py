@@ -14,6 +14,10 @@ from emrot.cli.common import quiet_option
 def command(port: int, no_browser: bool) -> None:
     """Open the interactive demo, the converter and the help pages in a browser.
 
+    The Demo turns an aeroplane by your angles, step by step, beside the same rotation or the same
+    numbers in another convention, and has one-click lessons for a class. Convert takes lists,
+    crystals, tables and models.
+
     The page is served to this machine only, at an address with a secret token. Stop it with Ctrl-C.
 
     \b

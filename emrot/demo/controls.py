@@ -37,9 +37,9 @@ LABELS = {
 SIDES = {"both": "crystal and model", "crystal": "the crystal only"}
 TABLE_LABELS = LABELS | {"from": "Convention of the file"}
 # Messages also quote other programs' options, which must stay as they are.
-_COMMAND_ONLY = """by-order carry into keep matrix no-flip-y no-offsets out-columns out-ctf
+_COMMAND_ONLY = """by-order carry decimals into keep matrix no-flip-y no-offsets out-columns out-ctf
     out-tomograms overwrite pose replace-path rotation row rows strip-uid"""
-_OPTION = re.compile(r"(?<![\w-])--([a-z]+(?:-[a-z]+)*)\b(?: ([\w.-]*\w(?:=[^\s,;]*[\wÅ])?))?")
+_OPTION = re.compile(r"(?<![\w-])--([a-z]+(?:-[a-z]+)*)\b(?:\s+([\w.-]*\w(?:=[^\s,;]*[\wÅ])?))?")
 
 
 def in_page_words(message: str, labels: Mapping[str, str] = LABELS) -> str:
@@ -59,4 +59,4 @@ def _reworded(match: re.Match[str], labels: Mapping[str, str]) -> str:
         return f"{word} under “{labels[option]}”"
     if option == "sides" and word in SIDES:
         return f"“{labels[option]}” as “{SIDES[word]}”"
-    return f"“{labels[option]}” {word}".rstrip()
+    return match[0].replace(f"--{option}", f"“{labels[option]}”", 1)

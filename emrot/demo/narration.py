@@ -35,7 +35,7 @@ class Product(NamedTuple):
         ]
 
     def matrices(self, angles: Floats, steps_done: float) -> list[Floats]:
-        """Return the first three factors so far. One whose step is still to come is the identity."""
+        """Return the first three factors so far. That of a later step is still the identity."""
         so_far = angles * np.clip(steps_done - np.array(self.steps), 0, 1)
         return [
             axis_rotation(np.eye(3)[axis], sign * so_far[value])

@@ -41,7 +41,7 @@ async function loadState() {
   for (const name of TICKS) converter.controls[name].checked = state.has(name);
   demo.sameNumbers = state.get("mode") === "numbers";
   demo.showsSecond = state.has("second");
-  listIsOwn = list !== undefined;
+  [listIsOwn, listIsNew] = [list !== undefined, false];
   converter.list = list ?? "";
   tab = state.get("tab") === "convert" ? "convert" : "demo";
   earlierValues.clear();

@@ -5,6 +5,8 @@ let tab = "demo";
 let lesson = "";
 /** The list follows the Demo's values until the user writes in it. */
 let listIsOwn = false;
+/** The user has written in the list since the Demo was last shown. */
+let listIsNew = false;
 /** The values of the present rotation as they were in each convention, to come back to. */
 const earlierValues = new Map();
 /** The CRYST1 line and the sign of Phaser that were last seen in the list. */
@@ -43,27 +45,37 @@ function updateConverter() {
   return converter.update();
 }
 
-function valuesEdited() {
+function forgetEarlierValues() {
   earlierValues.clear();
   clearProblem("paste");
 }
 
+function valuesEdited() {
+  forgetEarlierValues();
+  listIsOwn &&= !listIsBare();
+}
+
 function listEdited() {
-  listIsOwn = true;
+  listIsOwn = listIsNew = true;
   const marks = [converter.list.match(/^\s*CRYST1.*/im), /\bEULE/i.test(converter.list) || null].join("");
   if (marks && marks !== listMarks) pasted(converter.list, "list");
   listMarks = marks;
 }
 
+/** Tell whether the list is one rotation and nothing more, so that replacing it loses nothing. */
+function listIsBare() {
+  const text = converter.list.replace(`# ${source.info.names.join(" ")}`, "");
+  return !text.trim() || (Boolean(converter.answer?.only) && !/[a-df-z#]/i.test(text));
+}
+
 async function showTab(name) {
-  // A list of one rotation is the Demo's rotation too. A longer one stays as the user left it.
-  if (name === "demo" && tab === "convert" && listIsOwn) {
+  // A list of one rotation becomes the Demo's rotation too.
+  if (name === "demo" && listIsNew) {
     await converter.update();
-    const only = converter.answer?.only;
-    listIsOwn = !only && converter.list.trim() !== "";
-    if (only) {
-      valuesEdited();
-      demo.build(only);
+    [listIsNew, listIsOwn] = [false, !listIsBare()];
+    if (converter.answer?.only) {
+      forgetEarlierValues();
+      demo.build(converter.answer.only);
     }
   }
   tab = document.body.dataset.tab = name;
@@ -74,9 +86,8 @@ async function showTab(name) {
 
 async function showInDemo(values, isSecond) {
   listIsOwn ||= String(values) !== String(demo.values); // a mate must not replace the row that it came from
-  tab = "demo";
-  demo.sameNumbers = false;
-  valuesEdited();
+  [tab, listIsNew, demo.sameNumbers] = ["demo", false, false];
+  forgetEarlierValues();
   showLesson("");
   demo.showsSecond = isSecond;
   await Promise.all([rebuild(values), showTab("demo")]);
@@ -109,7 +120,7 @@ async function swap() {
   source.show(target.info);
   target.show(inputInfo);
   [controls.ncode_in.value, controls.ncode_out.value] = [controls.ncode_out.value, controls.ncode_in.value];
-  if (list !== null) converter.list = list;
+  if (list !== null) [converter.list, listIsNew] = [list, tab === "convert"];
   lastSwap = list === null || isLastSwapUndone ? null : { list, name: source.info.name, before: { ...before, name: inputInfo.name } };
   await conventionsChanged(values);
 }
@@ -120,7 +131,8 @@ async function pasted(text, field = "values") {
   if (!answer) return;
   for (const [name, value] of Object.entries(answer.controls)) converter.controls[name].value = value;
   byId("message").textContent = answer.note;
-  if (answer.source || answer.values) valuesEdited();
+  if (answer.values) valuesEdited();
+  if (answer.source) forgetEarlierValues();
   if (answer.source) await source.choose(answer.source, demo.matrix);
   await rebuild(answer.values ?? (answer.source ? source.info.exact : demo.values));
 }
