@@ -1,7 +1,6 @@
 """The Help in a browser, in print, and as a file."""
 
 import re
-import shutil
 import subprocess
 import sys
 from pathlib import Path
@@ -11,9 +10,8 @@ from numpy.testing import assert_allclose
 
 import emrot
 from emrot.demo.server import create_app
-from tests.browser import chromium, demo_server
 from tests.demo.shown import Reader, by_id, displayed, parse_html, text_of
-from tests.support import require, turn
+from tests.support import turn
 
 # A formula must fit its box, without scrolling, and that box must fit the page.
 CUT_OFF = """() => [...document.querySelectorAll(".formulas math, figure")].filter((element) => {
@@ -39,20 +37,13 @@ CLASHING_LABELS = """() => [...document.querySelectorAll("svg text")].filter((la
 
 
 @pytest.fixture(scope="module")
-def browser():
-    require(shutil.which("chromium"), "chromium")
-    with chromium() as started:
-        yield started
-
-
-@pytest.fixture(scope="module")
 def file(tmp_path_factory):
     emrot.write_help(path := tmp_path_factory.mktemp("help") / "help.html", "polar:yx")
     return path
 
 
 @pytest.fixture
-def visit(browser):
+def open_help(browser):
     """Open an address. An error in the console, or a request elsewhere, fails the test."""
     context, problems = browser.new_context(), []
 
@@ -70,21 +61,20 @@ def visit(browser):
     assert problems == []
 
 
-def test_the_menu_and_the_rows_lead_to_a_convention(visit):
-    with demo_server() as (url, _):
-        page = visit(url.replace("/?", "/help?"))
-        assert page.locator("#chosen, .marked").count() == 0
-        page.select_option("#choice select", "dynamo")
-        page.get_by_role("button", name="Explain").click()
-        page.wait_for_selector("body[data-ready] #euler-zxz-moving.marked")
-        assert page.inner_text("#chosen h2") == "Dynamo (dynamo)"
-        page.click("#euler-xzy-moving a")
-        page.wait_for_selector("body[data-ready] #euler-xzy-moving.marked")
-        assert "new z axis" in page.locator("#chosen figcaption").nth(1).inner_text()
+def test_the_menu_and_the_rows_lead_to_a_convention(open_help, server):
+    page = open_help(server[0].replace("/?", "/help?"))
+    assert page.locator("#chosen, .marked").count() == 0
+    page.select_option("#choice select", "dynamo")
+    page.get_by_role("button", name="Explain").click()
+    page.wait_for_selector("body[data-ready] #euler-zxz-moving.marked")
+    assert page.inner_text("#chosen h2") == "Dynamo (dynamo)"
+    page.click("#euler-xzy-moving a")
+    page.wait_for_selector("body[data-ready] #euler-xzy-moving.marked")
+    assert "new z axis" in page.locator("#chosen figcaption").nth(1).inner_text()
 
 
-def test_the_file_is_drawn_and_fits_any_screen(visit, file):
-    page = visit(file.as_uri())
+def test_the_file_is_drawn_and_fits_any_screen(open_help, file):
+    page = open_help(file.as_uri())
     assert page.locator("figure:has(polyline)").count() == page.locator("figure").count() > 60
     assert page.evaluate(CLASHING_LABELS) == []
     page.eval_on_selector_all("details", "all => all.forEach((table) => (table.open = true))")
@@ -95,18 +85,18 @@ def test_the_file_is_drawn_and_fits_any_screen(visit, file):
         assert page.evaluate(CUT_OFF) == []
 
 
-def test_brackets_span_their_matrices_with_a_math_font_or_without(visit, file):
-    assert min(visit(file.as_uri()).evaluate(BRACKETS)) > 0.9
+def test_brackets_span_their_matrices_with_a_math_font_or_without(open_help, file):
+    assert min(open_help(file.as_uri()).evaluate(BRACKETS)) > 0.9
     plain = file.with_name("plain.html")
     no_math_font = "<style>math { font-family: monospace !important }</style></head>"
     plain.write_text(file.read_text().replace("</head>", no_math_font))
-    page = visit(plain.as_uri())
+    page = open_help(plain.as_uri())
     assert page.locator("body.no-math-font").count() == 1
     assert min(page.evaluate(BRACKETS)) > 0.9
 
 
-def test_print_has_every_table_and_cuts_nothing(visit, file):
-    page = visit(file.as_uri())
+def test_print_has_every_table_and_cuts_nothing(open_help, file):
+    page = open_help(file.as_uri())
     page.set_viewport_size({"width": round((210 - 2 * 16) / 25.4 * 96), "height": 1000})  # A4
     page.emulate_media(media="print")
     page.evaluate("dispatchEvent(new Event('beforeprint'))")
