@@ -17,6 +17,7 @@ CELL_ITEMS = [f"cell.length_{x}" for x in "abc"]
 CELL_ITEMS += [f"cell.angle_{x}" for x in ("alpha", "beta", "gamma")]
 GROUP_ITEMS = ("symmetry.space_group_name_H-M", "space_group.name_H-M_alt")
 _CRYST1 = re.compile(r"(?im)^[ \t]*(CRYST1.*)")
+_LARGEST_FILE = 1 << 30
 _COLUMNS = ((6, 15), (15, 24), (24, 33), (33, 40), (40, 47), (47, 54))
 
 
@@ -62,7 +63,7 @@ def read_cell(path: Path) -> Stated | None:
         with path.open("rb") as stream:
             is_packed = stream.read(2) == b"\x1f\x8b"
         with gzip.open(path) if is_packed else path.open("rb") as stream:
-            text = decode_text(stream.read(1 << 28))
+            text = decode_text(stream.read(_LARGEST_FILE)).replace("\r\n", "\n").replace("\r", "\n")
         if re.search(r"(?im)^[ \t]*_cell[._]length_a\s", text):
             return _cif_cell(text)
         return parse_cryst1(text)

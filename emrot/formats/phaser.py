@@ -28,6 +28,8 @@ NOTES, _LLG, _SCORES = "phaserNotes", "phaserSetLLG", "phaserSetScores"
 _LABELS = (KIND, ENSEMBLE, *_KEYWORDS[b"EULE"], *_KEYWORDS[b"FRAC"], NOTES)
 _SET_LABELS = (SET, _LLG, _SCORES, SPACE_GROUP)
 
+# No-break spaces from a web page and a terminal's colours, which count as blanks.
+_UNSEEN = re.compile(rb"\xc2\xa0|(?<![\x80-\xff])\xa0|\x1b\[[\d;]*m")
 _OPENING = re.compile(rb"(?i)[ \t]*(?:SOLU\w*[ \t]+(?=6DIM|TRIA)|(?=REMARK[ \t]+ENSE.*EULE))(\w+)")
 _SET = re.compile(rb"(?i)[ \t]*(?:SOLU\w*[ \t]+SET\b|REMARK[ \t]+(?=RF[Z*]))(.*)")
 _SPACE_GROUP = re.compile(rb"(?i)[ \t]*SOLU\w*[ \t]+SPAC\w*[ \t]+(?:HM[ \t]+)?([^#\r\n]+)")
@@ -108,7 +110,8 @@ class _Table(Table):
 
     def _read_entries(self) -> Iterator[_Entry]:
         number, scores, group, in_scores = 0, "", "", False
-        for index, line in enumerate(self.lines):
+        for index, written in enumerate(self.lines):
+            line = _UNSEEN.sub(lambda unseen: b" " * len(unseen[0]), written)
             if found := _SET.match(line):
                 number, scores = number + 1, " ".join(decode(found[1]).split())
             elif in_scores and (found := _MORE_SCORES.match(line)):

@@ -31,6 +31,7 @@ def test_a_cartesian_translation(cli):
         "SOLU 6DIM ENSE a EULER 0 0 90 BFAC 1.5 FIXR ON FRAC 0.2 -0.1 0 #TFZ==9 FRAC 1 1 1",
         "solution 6dim fractional 0.2 -0.1 0 ensemble frac euler 0 0 90",
         "SOLU 6DIM ENSE a ORTHOGONAL 10 -6 0 EULER 0 0 90#",
+        "SOLU\xa06DIM ENSE a EULER\xa00 0 90 FRAC \x1b[1m0.2\x1b[0m -0.1 0",
     ],
 )
 def test_a_translation_is_read_and_rewritten_wherever_it_stands(cli, line):
