@@ -16,7 +16,13 @@ from emrot.presets import list_presets
 Function = Callable[..., Any]
 Functions = Callable[[], Iterable[Function]]  # all the public ones, which are loaded on demand
 
-_RENAMED = {"from": "source", "to": "target", "as": "convention", "no_flip_y": "flip_y"}
+_RENAMED = {
+    "from": "source",
+    "to": "target",
+    "as": "convention",
+    "no_flip_y": "flip_y",
+    "from_b": "source_b",
+}
 _COMMANDS = {
     "apply": "apply_to_model",
     "check": "check_poses",

@@ -10,6 +10,7 @@ import click
 
 from emrot.cli.common import convention_option, crystal_options, json_option, quiet_option
 from emrot.cli.printing import say
+from emrot.cli.sections import CRYSTAL, Sectioned
 from emrot.crystal import CrystalChange, crystal_change, crystal_symmetry
 from emrot.errors import DataError, notify
 from emrot.parsing import decode_text
@@ -20,7 +21,15 @@ from emrot.values.lists import format_list, has_phaser_lines, parse_rows
 _LARGEST_INPUT = 100 << 20
 
 
-@click.command("angles", context_settings={"ignore_unknown_options": True})
+@click.command(
+    "angles",
+    cls=Sectioned,
+    sections={
+        "Most used": "--from --to --decimals --both-solutions",
+        "Crystals": f"{CRYSTAL} --self-rotation",
+    },
+    context_settings={"ignore_unknown_options": True},
+)
 @click.argument("values", nargs=-1)
 @convention_option("--from", "source", required=True, help="The convention of the values.")
 @convention_option("--to", "target", required=True, help="The convention to print.")

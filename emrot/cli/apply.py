@@ -13,9 +13,18 @@ from emrot.cli.common import (
 )
 from emrot.cli.inputs import FILE
 from emrot.cli.printing import say
+from emrot.cli.sections import CRYSTAL, Sectioned
 
 
-@click.command("apply")
+@click.command(
+    "apply",
+    cls=Sectioned,
+    sections={
+        "The motion": "--rotation --as --matrix --translate --fractional --center --inverse",
+        "Taking the motion from a file": "--pose --row --angpix",
+        "Crystals": CRYSTAL,
+    },
+)
 @click.argument("model", type=FILE)
 @click.argument("output", metavar="OUT", type=FILE)
 @rotation_options

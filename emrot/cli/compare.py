@@ -15,6 +15,7 @@ from emrot.cli.common import (
     quiet_option,
 )
 from emrot.cli.inputs import FILE, by_order_option, progress_bar, table_options
+from emrot.cli.sections import CRYSTAL, READING, Sectioned
 from emrot.errors import counted
 
 if TYPE_CHECKING:
@@ -29,7 +30,16 @@ _ROWS = {
 }
 
 
-@click.command("compare")
+@click.command(
+    "compare",
+    cls=Sectioned,
+    sections={
+        "Particles": "--sym --align --by-order",
+        "Peaks of rotation functions": CRYSTAL,
+        "Results": "--json --csv --plot",
+        "Reading the inputs": f"{READING} --from-b --columns-b",
+    },
+)
 @click.argument("a", type=FILE)
 @click.argument("b", type=FILE)
 @click.option("--sym", default="C1", metavar="GROUP", help="The point group of A's map.")

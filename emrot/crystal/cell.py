@@ -40,8 +40,8 @@ class Cell:
         edges, angles = np.array(self.parameters[:3]), np.array(self.parameters[3:])
         if not ((edges > 1e-3) & (edges < 1e7)).all():
             raise DataError(f"The cell {self} is impossible: edges are positive lengths in Å.")
-        flatness = np.linalg.det(self.metric / np.outer(edges, edges))
-        if not ((angles > 0) & (angles < 180)).all() or flatness < 1e-8:
+        is_in_range = ((angles > 0) & (angles < 180)).all()
+        if not is_in_range or np.linalg.det(self.metric / np.outer(edges, edges)) < 1e-8:
             raise DataError(
                 f"The cell {self} is impossible: it has no volume. Each angle must lie between 0° "
                 "and the sum of the other two, and all three must add up to less than 360°."

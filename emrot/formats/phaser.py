@@ -46,6 +46,11 @@ class _Entry:
     fault: str = ""
 
 
+def _with_blanks(text: bytes) -> bytes:
+    """Put blanks for what is unseen, byte for byte, so that every word keeps its place."""
+    return _UNSEEN.sub(lambda unseen: b" " * len(unseen[0]), text)
+
+
 def _read_entry(number: int, line: bytes, opening: re.Match[bytes]) -> _Entry:
     content, mark, comment = line.rstrip(b"\r\n").partition(b"#")  # which may touch a number
     words = list(re.compile(rb"\S+").finditer(content, opening.end()))
@@ -110,8 +115,7 @@ class _Table(Table):
 
     def _read_entries(self) -> Iterator[_Entry]:
         number, scores, group, in_scores = 0, "", "", False
-        for index, written in enumerate(self.lines):
-            line = _UNSEEN.sub(lambda unseen: b" " * len(unseen[0]), written)
+        for index, line in enumerate(map(_with_blanks, self.lines)):
             if found := _SET.match(line):
                 number, scores = number + 1, " ".join(decode(found[1]).split())
             elif in_scores and (found := _MORE_SCORES.match(line)):
@@ -207,13 +211,13 @@ def space_groups_of(table: Table) -> tuple[str, ...]:
 
 def opens_with_solution(source: Source) -> bool:
     """Tell a file that is Phaser's whatever commas its comments have, as those of mates do."""
-    first = source.lines[0].partition(b"#")[0]
+    first = _with_blanks(source.lines[0]).partition(b"#")[0]
     return bool(_OPENING.match(first)) and not re.search(rb"[,;]", first)
 
 
 def _recognise(source: Source) -> bool:
     marks = rb"(?im)^[ \t]*(SOLU\w*[ \t]+(SET|6DIM|TRIA|SPAC)|REMARK[ \t]+ENSE.*EULE)"
-    return bool(re.search(marks, source.head[source.start :]))
+    return bool(re.search(marks, _with_blanks(source.head[source.start :])))
 
 
 def _open(source: Source) -> Document:

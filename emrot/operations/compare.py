@@ -8,7 +8,7 @@ import numpy as np
 
 from emrot.crystal import CellLike
 from emrot.errors import UsageError, no_effect, notify
-from emrot.operations.peaks import pair_peaks
+from emrot.operations.peaks import PeakPairs, pair_peaks
 from emrot.particles import ColumnNames, InputOptions, ParticleTable, Units
 from emrot.particles.box_fractions import box_widths, lacks_width, with_shift_box
 from emrot.particles.opening import TableLike, open_table
@@ -124,6 +124,12 @@ def compare_tables(
         NCODE 1. They may differ in length and order: each peak of A gets the peak of B that is
         nearest to any of its symmetry mates. The cell is six numbers, a CRYST1 line, or a PDB,
         mmCIF or MTZ file. The group is by default that of the cell's file, or of Phaser's.
+
+    Examples
+    --------
+    >>> pairs = emrot.compare_tables("phaser.sol", "peaks.txt", source_b="ccp4", cell="model.pdb")
+    >>> pairs.particles.row_b.tolist(), pairs.particles.operator.tolist()
+    ([3, 2], ['-x,y+1/2,-z', 'x,y,z'])
     """
     of_a = InputOptions(source, columns, fallback_angpix=angpix, shift_box=shift_box)
     of_b = InputOptions(source_b, columns_b, fallback_angpix=angpix)
@@ -141,39 +147,9 @@ def compare(
     spacegroup: str | int | None = None,
 ) -> Comparison:
     """Do the work of `compare_tables`, with any options for the two inputs."""
-    if cell is None and spacegroup is None:
-        return _compare_particles(a, b, options, sym, align, by_order)
-    if align or sym.upper() != "C1":
-        raise UsageError(
-            "--sym and --align are for particles, and --cell and --spacegroup for the peaks of a "
-            "rotation function. Give only one kind."
-        )
-    if options[0].fallback_angpix:
-        notify(no_effect(["--angpix"], "only the rotations of peaks are compared"))
-    pairs = pair_peaks(a, b, options, cell, spacegroup, by_order)
-    columns = {"row_a": np.arange(len(pairs.b)) + 1, "row_b": pairs.b + 1}
-    return Comparison(
-        matched=len(pairs.b),
-        unmatched_a=0,
-        unmatched_b=pairs.peaks_in_b - len(np.unique(pairs.b)),
-        matched_by="order" if by_order else "nearest peak",
-        group=pairs.group,
-        median_degrees=float(np.median(pairs.degrees)),
-        mirrored=False,
-        rotation=None,
-        _columns={**columns, "degrees": pairs.degrees, "operator": pairs.operators},
-        _other_hand_degrees=None,
-    )
-
-
-def _compare_particles(
-    a: TableLike,
-    b: TableLike,
-    options: tuple[InputOptions, InputOptions],
-    sym: str,
-    align: bool,
-    by_order: bool,
-) -> Comparison:
+    if cell is not None or spacegroup is not None:
+        _check_options_for_peaks(options[0], sym, align)
+        return _of_peaks(pair_peaks(a, b, options, cell, spacegroup, by_order), by_order)
     with (
         open_table(a, options[0]) as first,
         open_table(b, with_shift_box(options[1], first)) as second,
@@ -234,6 +210,32 @@ def _compare_particles(
         rotation=QUATERNION.to_matrix(best.turn).T if best else None,
         _columns=columns,
         _other_hand_degrees=other.degrees if other else None,
+    )
+
+
+def _check_options_for_peaks(options: InputOptions, sym: str, align: bool) -> None:
+    if align or sym.upper() != "C1":
+        raise UsageError(
+            "--sym and --align are for particles, and --cell and --spacegroup for the peaks of a "
+            "rotation function. Give only one kind."
+        )
+    if options.fallback_angpix:
+        notify(no_effect(["--angpix"], "only the rotations of peaks are compared"))
+
+
+def _of_peaks(pairs: PeakPairs, by_order: bool) -> Comparison:
+    columns = {"row_a": np.arange(len(pairs.b)) + 1, "row_b": pairs.b + 1}
+    return Comparison(
+        matched=len(pairs.b),
+        unmatched_a=0,
+        unmatched_b=pairs.peaks_in_b - len(np.unique(pairs.b)),
+        matched_by="order" if by_order else "nearest peak",
+        group=pairs.group,
+        median_degrees=float(np.median(pairs.degrees)),
+        mirrored=False,
+        rotation=None,
+        _columns={**columns, "degrees": pairs.degrees, "operator": pairs.operators},
+        _other_hand_degrees=None,
     )
 
 

@@ -81,7 +81,7 @@ def plot_comparison(table: "pd.DataFrame", titles: Mapping[str, str]) -> Figure:
     """Draw a histogram of each difference, with its median."""
     names = [name for name in titles if name in table]
     figure = Figure(figsize=(_WIDTH, 2.2), layout="constrained")
-    for axes, name in zip(figure.subplots(1, len(names)), names, strict=True):
+    for axes, name in zip(figure.subplots(1, len(names), squeeze=False)[0], names, strict=True):
         values = table[name].to_numpy()
         median = round(float(np.median(values)), 6)
         # A few wrong poses would squeeze all the others into one bar.
@@ -95,6 +95,8 @@ def plot_comparison(table: "pd.DataFrame", titles: Mapping[str, str]) -> Figure:
         axes.xaxis.set_major_locator(MaxNLocator(3, steps=[1, 2, 5, 10]))
         axes.xaxis.set_major_formatter("{x:g}")
         _finish(axes, titles[name], name == names[0])
+    if "operator" in table:
+        figure.axes[0].set_ylabel("Peaks", size=_TEXT)
     return figure
 
 

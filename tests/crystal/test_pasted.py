@@ -48,7 +48,11 @@ def test_pasted_lines(text, parameters, group):
 
 @pytest.mark.parametrize(
     ("text", "cause"),
-    [("CRYST1 50 60 70 90 P 1", "has a, b, c"), ("CRYST1 1 1 1 90 90 90 P 1 1", "placeholder")],
+    [
+        ("CRYST1 50 60 70 90 P 1", "has a, b, c"),
+        ("CRYST1 5 6 7 90 1e400 90", "impossible"),
+        ("CRYST1 1 1 1 90 90 90 P 1 1", "placeholder"),
+    ],
 )
 def test_lines_that_are_no_cell(text, cause):
     with pytest.raises(emrot.DataError, match=cause):
@@ -60,7 +64,9 @@ def test_files_need_no_readable_atoms(tmp_path):
         gzip.compress((EXAMPLES / "model.pdb").read_bytes())
     )
     assert Cell.given(packed) == Cell(PARAMETERS, "P 1 21 1")
-    (old_mac := tmp_path / "a.cif").write_bytes((CRYSTAL / "fract.cif").read_bytes().replace(b"\n", b"\r"))
+    (old_mac := tmp_path / "a.cif").write_bytes(
+        (CRYSTAL / "fract.cif").read_bytes().replace(b"\n", b"\r")
+    )
     assert Cell.given(old_mac) == Cell((50, 60, 70, 90, 90, 90))
     with pytest.raises(emrot.DataError, match="no unit cell"):
         Cell.given(CRYSTAL / "three.pdb")

@@ -88,7 +88,9 @@ def test_a_mirror_counts_as_its_two_fold():
 def test_the_group_comes_from_a_file_or_is_asked_for(cli):
     sets, copies = CRYSTAL / "two_sets.sol", CRYSTAL / "two_copies.sol"
     assert "in P 1 21 1" in cli("compare", sets, sets, "--cell", EXAMPLES / "model.pdb").out
-    assert "in P 1 21 1" in cli("compare", sets, copies, "--cell", "5 6 7 90 99 90").out
+    more = ["--cell", "5 6 7 90 99 90", "--plot", "apart.svg"]
+    assert "in P 1 21 1" in cli("compare", sets, copies, *more).out
+    assert "Peaks" in Path("apart.svg").read_text()
     assert "--spacegroup" in cli("compare", sets, sets, "--cell", CELL, status=2).err
     assert "--cell" in cli("compare", sets, sets, "--spacegroup", GROUP, status=2).err
     assert "--align" in cli("compare", sets, sets, *OPTIONS, "--align", status=2).err
