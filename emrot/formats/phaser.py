@@ -28,6 +28,8 @@ NOTES, _LLG, _SCORES = "phaserNotes", "phaserSetLLG", "phaserSetScores"
 _LABELS = (KIND, ENSEMBLE, *_KEYWORDS[b"EULE"], *_KEYWORDS[b"FRAC"], NOTES)
 _SET_LABELS = (SET, _LLG, _SCORES, SPACE_GROUP)
 
+# No-break spaces from a web page and a terminal's colours, which count as blanks.
+_UNSEEN = re.compile(rb"\xc2\xa0|(?<![\x80-\xff])\xa0|\x1b\[[\d;]*m")
 _OPENING = re.compile(rb"(?i)[ \t]*(?:SOLU\w*[ \t]+(?=6DIM|TRIA)|(?=REMARK[ \t]+ENSE.*EULE))(\w+)")
 _SET = re.compile(rb"(?i)[ \t]*(?:SOLU\w*[ \t]+SET\b|REMARK[ \t]+(?=RF[Z*]))(.*)")
 _SPACE_GROUP = re.compile(rb"(?i)[ \t]*SOLU\w*[ \t]+SPAC\w*[ \t]+(?:HM[ \t]+)?([^#\r\n]+)")
@@ -42,6 +44,11 @@ class _Entry:
     spans: dict[str, tuple[int, int]] = field(default_factory=dict)
     cells: dict[str, str] = field(default_factory=dict)
     fault: str = ""
+
+
+def _with_blanks(text: bytes) -> bytes:
+    """Put blanks for what is unseen, byte for byte, so that every word keeps its place."""
+    return _UNSEEN.sub(lambda unseen: b" " * len(unseen[0]), text)
 
 
 def _read_entry(number: int, line: bytes, opening: re.Match[bytes]) -> _Entry:
@@ -108,7 +115,7 @@ class _Table(Table):
 
     def _read_entries(self) -> Iterator[_Entry]:
         number, scores, group, in_scores = 0, "", "", False
-        for index, line in enumerate(self.lines):
+        for index, line in enumerate(map(_with_blanks, self.lines)):
             if found := _SET.match(line):
                 number, scores = number + 1, " ".join(decode(found[1]).split())
             elif in_scores and (found := _MORE_SCORES.match(line)):
@@ -204,13 +211,13 @@ def space_groups_of(table: Table) -> tuple[str, ...]:
 
 def opens_with_solution(source: Source) -> bool:
     """Tell a file that is Phaser's whatever commas its comments have, as those of mates do."""
-    first = source.lines[0].partition(b"#")[0]
+    first = _with_blanks(source.lines[0]).partition(b"#")[0]
     return bool(_OPENING.match(first)) and not re.search(rb"[,;]", first)
 
 
 def _recognise(source: Source) -> bool:
     marks = rb"(?im)^[ \t]*(SOLU\w*[ \t]+(SET|6DIM|TRIA|SPAC)|REMARK[ \t]+ENSE.*EULE)"
-    return bool(re.search(marks, source.head[source.start :]))
+    return bool(re.search(marks, _with_blanks(source.head[source.start :])))
 
 
 def _open(source: Source) -> Document:
