@@ -12,6 +12,7 @@ from emrot.errors import DataError, EmrotError, EmrotWarning, UsageError
 
 if TYPE_CHECKING:
     from emrot.checking import check_poses
+    from emrot.demo.help.page import write_help
     from emrot.explanations.explain import explain
     from emrot.models import ModelReport, apply_to_model
     from emrot.operations.check.result import PoseCheck
@@ -62,10 +63,12 @@ __all__ = [
     "transform_table",
     "with_poses",
     "write",
+    "write_help",
 ]
 
 _NAMES_IN = {
     "checking": ["check_poses"],
+    "demo.help.page": ["write_help"],
     "explanations.explain": ["explain"],
     "models": ["ModelReport", "apply_to_model"],
     "operations.check.result": ["PoseCheck"],

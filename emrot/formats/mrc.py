@@ -74,6 +74,11 @@ class MrcFile:
                 yield pixels.reshape(self.shape[1:])
 
     @property
+    def width(self) -> float:
+        """The length of the longest side, in Å."""
+        return float(np.multiply(self.shape, self.pixel_sizes).max())
+
+    @property
     def _section_bytes(self) -> int:
         return self.shape[1] * self.shape[2] * self._dtype.itemsize
 
@@ -108,7 +113,7 @@ def _header(path: Path) -> tuple[Any, np.dtype[Any]]:
 
 def _pixel_size(length: float, steps: int) -> float:
     size = length / steps if steps > 0 else 0
-    return float(f"{size:.6g}") if 0 < size < np.inf else 0.0  # as it was before single precision
+    return float(f"{size:.6g}") if 1e-3 < size < 1e6 else 0.0  # as it was before single precision
 
 
 @contextmanager
@@ -122,7 +127,7 @@ def _read_errors(path: Path) -> Iterator[None]:
     except OSError as error:
         raise DataError(f"{path}: cannot read: {error.strerror or error}.") from None
     except ValueError as error:
-        cause = "it is too short" if "enough bytes" in str(error) else error
+        cause = "it is too short" if "enough bytes" in str(error) else str(error).rstrip(".")
         raise DataError(
             f"{path} cannot be read as an MRC file: {cause}. Maps and stacks in other formats "
             "must be converted to MRC first."

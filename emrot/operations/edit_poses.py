@@ -53,7 +53,7 @@ def edit_file(
             for table in poses
         }
         first = steps[poses[0].block]
-        lost = destination.save(poses, _edits(steps) | _keep_in_step(poses[0], first.growth))
+        lost = destination.save(poses, _edits(steps) | keep_in_step(poses[0], first.growth))
         return make_report(
             action, poses, output, growth=first.growth, left_behind=lost, details=first.details
         )
@@ -82,7 +82,7 @@ def edit_frames(
     }
     edits = _edits(steps)
     if moves_poses and not one_table:
-        edits |= _keep_in_step(tables[0], steps[tables[0].block].growth)
+        edits |= keep_in_step(tables[0], steps[tables[0].block].growth)
     blocks = [
         block.edited(edits[block]) if block in edits else block.copy()
         for block in cast("list[ScriptTable]", document.tables)
@@ -112,7 +112,7 @@ def _with_poses(tables: list[ParticleTable]) -> list[ParticleTable]:
     )
 
 
-def _keep_in_step(poses: ParticleTable, growth: int) -> dict[Table, Edit]:
+def keep_in_step(poses: ParticleTable, growth: int) -> dict[Table, Edit]:
     """Leave the angles that are no poses as they are, with a row for each row of the particles."""
 
     def repeat(rows: Rows) -> tuple[Rows, Columns]:

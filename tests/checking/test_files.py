@@ -56,6 +56,17 @@ def test_stacks_are_found_in_the_given_folder(scene, check, refusal, place):
     assert check("Refine3D/a.star", "--images", "far")["verdict"] == "fits"
 
 
+def test_a_stray_stack_of_the_same_name_is_pointed_out(scene, check):
+    Path("job").mkdir()
+    table = scene.write("job")
+    replace(scene, images=scene.images[::-1]).write()
+    said = check(table, status=1)["said"]
+    assert (
+        f"could be {Path('stack.mrcs').absolute()} or {Path('job/stack.mrcs').absolute()}" in said
+    )
+    assert f"were read from {Path('stack.mrcs').absolute()}" in said
+
+
 def test_one_file_does_not_stand_for_two_stacks(scene, refusal):
     blocks = scene.blocks("a/stack.mrcs")
     blocks["particles"].loc[20:, "rlnImageName"] = [f"{n}@b/stack.mrcs" for n in range(1, 21)]
@@ -86,6 +97,11 @@ def test_cryodrgns_list_of_downsampled_stacks(scene, cli, check):
     assert "resampled, to 3.75 Å" in found["said"]
     usual = check("particles.star")["scores"]["as given"]["score"]
     assert found["scores"]["as given"]["score"] == pytest.approx(usual, rel=0.01)
+
+
+def test_poses_of_a_selection_are_pointed_out(scene, cli, check):
+    cli("convert", replace(scene, table=scene.table[::2]).write(), "pose.pkl")
+    assert "more images than" in check("pose.pkl", "--images", "stack.mrcs", status=1)["said"]
 
 
 def test_a_table_with_no_ctf(scene, cli, check):

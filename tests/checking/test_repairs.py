@@ -21,6 +21,7 @@ from tests.support import (
     degrees_apart,
     read_star,
     relion_matrices,
+    turn,
     write_star,
 )
 
@@ -135,6 +136,35 @@ def test_shifts_in_the_pixels_of_a_binned_map(scene, molecule, check):
     scene.write()
     replace(scene, volume=molecule.density(32, 3.75), pixel=3.75).write_map()
     assert max(scene.errors_of(through_star(scene, check)[1])) < 1e-3
+
+
+def test_a_ctf_in_a_passthrough_file_follows_mirrored_images(scene, check):
+    scene = spoiled(scene, "images in x")
+    scene.write()
+    table = scene.as_cryosparc()
+    poses = write_columns(table.filter(regex="^(uid|alignments)"), "poses", "cs")
+    rest = write_columns(table.filter(regex="^(?!alignments)")[::-1], "rest", "cs")
+    check(poses, "--passthrough", rest, "--repair", "out.cs")
+    angles = np.degrees(read_columns("out.cs", "cs")["ctf/df_angle_rad"])
+    assert_allclose(angles, scene.truth.rlnDefocusAngle, atol=1e-4)
+
+
+def test_xmipps_flipped_rows_are_repaired_too(scene, check):
+    """A flip is a half turn about y, after the angles and the shift."""
+    scene = spoiled(scene, "map in z", "shift sign")
+    scene.write()
+    flips = np.arange(len(scene.table)) % 2
+    turns, signs = turn("y", 180 * flips), np.transpose([1 - 2 * flips, flips * 0 + 1])
+    angles, shifts = ["angleRot", "angleTilt", "anglePsi"], ["shiftX", "shiftY"]
+    table = pd.DataFrame({"image": scene.blocks()["particles"].rlnImageName, "flip": flips})
+    table[angles] = relion_angles(turns @ relion_matrices(scene.table))
+    table[shifts] = scene.table[ORIGINS] * signs / scene.pixel
+    table[["ctfDefocusU", "ctfDefocusV", "ctfDefocusAngle"]] = scene.table[DEFOCUS]
+    check(write_star({"noname": table}, "in.xmd"), "--repair", "out.xmd")
+    table = read_star("out.xmd")["noname"]
+    rotations = turns @ relion_matrices(table[angles].to_numpy())
+    found = as_relion(rotations, table[shifts] * signs * scene.pixel, scene.table.number)
+    assert max(scene.errors_of(found)) < 1e-3
 
 
 def test_only_the_mistaken_columns_change(scene, check):

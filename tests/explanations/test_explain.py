@@ -41,9 +41,8 @@ def test_the_printed_formulas_are_true(name):
         ]
         assert_allclose(np.linalg.multi_dot(turns), MATRIX, atol=1e-12)
 
-    for angle, axis in re.findall(r"R is the turn by (.*) about (\(.*\))\.", text):
-        turned = evaluate([f"angle = {angle}", f"axis = {axis}"], values, unit)
-        vector = unit * turned["angle"] * np.array(turned["axis"]) / np.linalg.norm(turned["axis"])
+    if "It is one turn" in text:
+        vector = unit * known["angle"] * np.array(known["axis"]) / np.linalg.norm(known["axis"])
         assert_allclose(Rotation.from_rotvec(vector).as_matrix(), MATRIX, atol=1e-12)
 
     back = section(text, "From the matrix back")
@@ -51,8 +50,10 @@ def test_the_printed_formulas_are_true(name):
     assert_allclose(emrot.to_matrix([found[n] for n in names], name), MATRIX, atol=1e-12)
 
     locks = re.findall(
-        r"where (\w+) is (-?\d+)°.*?Then (\w+) is set to 0, and (.*?\))\.", " ".join(back.split())
+        r"where (\w+) is (-?\d+)°.*?Then (\w+) is set to 0, and (.*?\))",
+        " ".join(text.split()),
     )
+    assert len(locks) == 2 * ("Gimbal lock" in text)
     for middle, degrees, zero, formula in locks if "lattman" not in name else ():
         locked = emrot.to_matrix(
             [*(values | {middle: np.radians(int(degrees)) / unit}).values()], name
@@ -60,6 +61,12 @@ def test_the_printed_formulas_are_true(name):
         found = evaluate([formula], dict(zip(ELEMENTS, locked.ravel(), strict=True)), unit)
         found |= {middle: np.radians(int(degrees)) / unit, zero: 0}
         assert_allclose(emrot.to_matrix([found[n] for n in names], name), locked, atol=1e-12)
+
+    if len(names) < 9:
+        found = evaluate(formulas(section(text, "The second set")), known | {"pi": np.pi}, unit)
+        second = [found[f"{n}_prime"] for n in names]
+        assert not np.allclose(second, list(values.values()))
+        assert_allclose(emrot.to_matrix(second, name), MATRIX, atol=1e-12)
 
     others = re.findall(
         r"\((\S+) of ([\w ]+)\)", " ".join(section(text, "The same rotation").split())
@@ -69,6 +76,18 @@ def test_the_printed_formulas_are_true(name):
         assert_allclose(
             emrot.to_matrix([known[n] for n in order.split()], spec), MATRIX, atol=1e-12
         )
+
+
+@pytest.mark.parametrize("name", ["cns-polar", "cns-axis", "cryosparc", "quaternion:xyzw:frame"])
+def test_the_printed_half_turns_are_true(name):
+    axis = np.array([2, -3, 6]) / 7
+    elements = dict(zip(ELEMENTS, (2 * np.outer(axis, axis) - np.eye(3)).ravel(), strict=True))
+    groups = section(emrot.explain(name), "Special cases").split("\n  or\n")
+    assert len(groups) == 3
+    for group in groups:
+        found = evaluate(formulas(group), elements)
+        letter = "q" if "qw" in found else "l"
+        assert abs(axis @ [found[letter + x] for x in "xyz"]) == pytest.approx(1)
 
 
 @pytest.mark.parametrize(

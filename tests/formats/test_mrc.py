@@ -58,6 +58,12 @@ def test_careless_writers(path, offset, data):
     assert_reads(path)
 
 
+@pytest.mark.parametrize("length", [np.nan, -5, 1e-44, np.inf])
+def test_a_senseless_cell_is_no_pixel_size(path, length):
+    patch(path, 40, struct.pack("<f", length))
+    assert MrcFile.open(path).pixel_sizes == (1.06, 1.06, 0)
+
+
 def test_a_single_image(path):
     mrcfile.write(path, PIXELS[0].astype("f4"), overwrite=True)
     file = MrcFile.open(path)

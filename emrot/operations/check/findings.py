@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from emrot.errors import counted, listing
+from emrot.formats.mrc import MrcFile
 from emrot.operations.check.candidates import typical_size
 from emrot.operations.check.repairs import Repair
 from emrot.operations.check.sample import Sample
@@ -48,10 +49,15 @@ def headline(search: Search, evidence: Evidence) -> str:
     return "The poses fit the images and the map."
 
 
-def findings(search: Search, evidence: Evidence, sample: Sample) -> Iterator[str]:
+def findings(search: Search, evidence: Evidence, sample: Sample, volume: MrcFile) -> Iterator[str]:
     """Yield the sentences that follow the verdict, the weightier ones first."""
     if objection := evidence.objection:
-        yield from [_OTHER_CAUSES] * objection.concerns_map
+        if objection.concerns_map:
+            stacks = listing(sorted({stack.name for stack in sample.stacks}), 1)
+            yield (
+                f"{_OTHER_CAUSES} The map is {volume.width:.0f} Å wide, and the images are "
+                f"{search.images.scorer.band.width:.0f} Å. They were read from {stacks}."
+            )
         if objection.lead is not None and objection.lead < CLEAR:
             yield f"This may be for want of images. {_more_particles(sample, objection.lead)}"
     yield from [_OFF_CENTRE] * evidence.is_off_centre

@@ -97,11 +97,10 @@ def _note_map(table: ParticleTable, volume: MrcFile, band: Band) -> None:
             f"The header of {volume.path} gives its axes in another order than x, y, z. That is "
             "followed here, though most refinement programs ignore it."
         )
-    width = max(np.multiply(volume.shape, volume.pixel_sizes))
-    if {*volume.pixel_sizes} == {1} and not np.isclose(width, band.width, _SAME_SIZE):
+    if {*volume.pixel_sizes} == {1} and not np.isclose(volume.width, band.width, _SAME_SIZE):
         table.notices.add(
             f"{volume.path} states a pixel size of exactly 1 Å, which may be a placeholder. That "
-            f"makes it {width:g} Å wide, and the images are {band.width:g} Å."
+            f"makes it {volume.width:g} Å wide, and the images are {band.width:g} Å."
         )
 
 

@@ -8,10 +8,11 @@ import pyarrow.compute as pc
 
 from emrot.errors import DataError, counted, listing
 from emrot.operations.check.repairs import Poses, Repair
-from emrot.operations.check.sample import image_names, read_poses
+from emrot.operations.check.sample import image_names, numbers_its_images, read_poses
 from emrot.operations.check.stacks import Stacks
 from emrot.operations.decide import output_format
 from emrot.operations.destination import Destination
+from emrot.operations.edit_poses import keep_in_step
 from emrot.operations.mirror_images import MirroredImages
 from emrot.particles import ParticleTable, Units
 from emrot.particles.decode import decode
@@ -27,7 +28,8 @@ def write_repaired(
     document = table.document
     destination = Destination.of(document, path, output_format(document, path), overwrite)
     mending = _Mending(table, repair, stacks, destination)
-    if lost := destination.save([table], {**mending.other_edits, table.block: mending.edit}):
+    edits = {**mending.other_edits, **keep_in_step(table, 1), table.block: mending.edit}
+    if lost := destination.save([table], edits):
         table.notices.add(f"{path} has no place for {listing(lost)}.")
 
 
@@ -109,8 +111,7 @@ class _Mending:
 
 
 def _check_numbered(table: ParticleTable, step: int) -> None:
-    found = table.sources.columns_behind("index")
-    if not found or found[0].rule.implied:
+    if not numbers_its_images(table):
         raise DataError(
             f"{table.name} holds no numbers of images, so it cannot be repaired, and nothing was "
             f"written. Row n belongs to image n {'+' if step > 0 else '-'} 1: make the stack again "

@@ -99,6 +99,11 @@ def with_sizes_of_stack(table: ParticleTable, stacks: Stacks) -> ParticleTable:
     return replace(table, sources=replace(sources, given=given))
 
 
+def numbers_its_images(table: ParticleTable) -> bool:
+    """Tell whether the file holds the images' numbers, or its rows merely go with them in order."""
+    return any(not source.rule.implied for source in table.sources.columns_behind("index"))
+
+
 def image_names(table: ParticleTable, rows: Rows) -> tuple[columns.Text, Ints]:
     """Return each row's stack, which is "" if the table names none, and its image's number."""
     known = [name for name in ("stack", "index") if table.sources.has(name)]
@@ -158,6 +163,12 @@ def draw_sample(table: ParticleTable, stacks: Stacks, size: int) -> Sample:
     }
     kept = {name: values[sorted(firsts.values())] for name, values in kept.items()}
     convention = None if table.known_angles.turn_is_apart else table.known_angles.preset.convention
+    first = stacks.open(kept["stack"][0])
+    if not numbers_its_images(table) and first.count > ranges[kept["stack"][0]][1]:
+        table.notices.add(
+            f"{first.name} has more images than {table.name} has rows. If the rows are a selection, "
+            "write them --into the whole table with 'emrot convert', and check that."
+        )
     return Sample(
         Poses(Rotations(kept["rotation"], convention), kept["shift"], kept["pixel_size"]),
         {name: kept[name] for name in [*wanted, "extra_turn"]},

@@ -53,6 +53,7 @@ class Stacks:
         self._folders = list(dict.fromkeys([Path.cwd(), *(x for p in own for x in p.parents)]))
         self._opened: dict[str, Stack] = {}
         self._names: dict[Path, str] = {}
+        self._has_had_choice = False
 
     def open(self, name: str) -> Stack:
         if name not in self._opened:
@@ -71,9 +72,16 @@ class Stacks:
         if self._images and not self._images.is_dir():
             return self._images
         places = list(dict.fromkeys(self._places(PurePosixPath(name))))
-        for place in places:
-            if os.path.isfile(place):  # noqa: PTH113 (Path raises for a closed folder)
-                return place
+        found = [x for x in places if os.path.isfile(x)]  # noqa: PTH113 (Path may raise)
+        if found:
+            others = [x for x in found[1:] if not x.samefile(found[0])]
+            if others and not self._has_had_choice:
+                self._has_had_choice = True
+                self._notices.add(
+                    f"{name} could be {found[0]} or {others[0]}. The first is taken; --images "
+                    "chooses another folder."
+                )
+            return found[0]
         looked = "".join(f"\n  {place}" for place in places)
         raise DataError(
             f"The stack {name}, which {self._table_name} names, was not found. Give the folder in "

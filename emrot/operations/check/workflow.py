@@ -7,6 +7,7 @@ from numbers import Integral
 import numpy as np
 
 from emrot.errors import DataError, UsageError, counted, rewording
+from emrot.formats.mrc import MrcFile
 from emrot.operations.check.findings import MOST_PARTICLES, findings, headline
 from emrot.operations.check.loading import load, open_map
 from emrot.operations.check.mend import write_repaired
@@ -76,7 +77,7 @@ def check_table(
         sample.check_indices({0, repair.step})
         table.notices.add("Bad rows were left out: {rows}.", table.rows_dropped)
         table.give_last_notices()
-        check = _result(found, evidence, sample, output)
+        check = _result(found, evidence, sample, volume, output)
         if repair and output is not None:
             try:
                 write_repaired(table, repair, stacks, output, overwrite)
@@ -89,7 +90,7 @@ def check_table(
 
 
 def _result(
-    found: Search, evidence: Evidence, sample: Sample, output: PathLike | None
+    found: Search, evidence: Evidence, sample: Sample, volume: MrcFile, output: PathLike | None
 ) -> PoseCheck:
     repair = Repair() if evidence.objection else found.repair
     verdict = "no fit" if evidence.objection else "repair" if repair else "fits"
@@ -123,7 +124,7 @@ def _result(
         list(dict.fromkeys(fix.name for fix in repair.fixes)),
         scores,
         len(sample),
-        tuple(map(reword, findings(found, evidence, sample))),
+        tuple(map(reword, findings(found, evidence, sample, volume))),
         written=None,
         notices=(),
         _details=details,
