@@ -2,6 +2,8 @@
 
 from pathlib import Path
 
+from PIL import Image
+
 from emrot.cli import run
 from tests.browser import demo_page
 
@@ -10,5 +12,6 @@ HERE = Path(__file__).parent
 run(["plot", str(HERE.parent / "examples/views.star"), str(HERE / "views.png"), "--overwrite"])
 spoiled = [str(HERE.parent / "examples/check" / name) for name in ("spoiled.star", "map.mrc")]
 run(["check", *spoiled, "--plot", str(HERE / "check.png"), "--overwrite"])
+Image.open(HERE / "check.png").convert("RGB").reduce(2).quantize(128).save(HERE / "check.png")
 with demo_page() as page:
     page.screenshot(path=HERE / "demo.png")

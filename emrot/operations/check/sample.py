@@ -166,8 +166,8 @@ def draw_sample(table: ParticleTable, stacks: Stacks, size: int) -> Sample:
     first = stacks.open(kept["stack"][0])
     if not numbers_its_images(table) and first.count > ranges[kept["stack"][0]][1]:
         table.notices.add(
-            f"{first.name} has more images than {table.name} has rows. If the rows are a selection, "
-            "write them --into the whole table with 'emrot convert', and check that."
+            f"{first.name} has more images than {table.name} has rows. If the rows are a "
+            "selection, write them --into the whole table with 'emrot convert', and check that."
         )
     return Sample(
         Poses(Rotations(kept["rotation"], convention), kept["shift"], kept["pixel_size"]),
