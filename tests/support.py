@@ -172,12 +172,16 @@ def rows_seen_by_relion(folder, path):
 
 
 def assert_only_angles_differ(old, new, labels, also=()):
-    """Compare the text of two STAR files, blank for blank."""
+    """Compare the text of two STAR files, byte for byte but for the spaces beside a new value."""
     for old_line, new_line in zip(old.split("\n"), new.split("\n"), strict=True):
         if old_line != new_line:
-            assert re.split(r"\S+", old_line) == re.split(r"\S+", new_line)
-            cells = zip(labels, old_line.split(), new_line.split(), strict=True)
+            cells = list(zip(labels, old_line.split(), new_line.split(), strict=True))
             assert {label for label, a, b in cells if a != b} <= {*RELION_ANGLES, *also}
+            stays = [True, *(a == b for _, a, b in cells), True]
+            gaps = zip(re.split(r"\S+", old_line), re.split(r"\S+", new_line), strict=True)
+            for n, (a, b) in enumerate(gaps):
+                spaces = "" if stays[n] and stays[n + 1] else " "
+                assert a.replace(spaces, "") == b.replace(spaces, "")
 
 
 def evaluate(formulas, known, unit=np.pi / 180):

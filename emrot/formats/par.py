@@ -12,7 +12,9 @@ import pyarrow.compute as pc
 from emrot.errors import DataError
 from emrot.parsing import parse_number
 from emrot.streaming import Document, Format, Source, TableToWrite, columns
-from emrot.streaming.columns import Column, Columns, Computed, Floats, Text
+from emrot.streaming.alignment import Slots
+from emrot.streaming.columns import Column, Columns, Computed, Floats, Mask, Text
+from emrot.streaming.scanning import BLANK
 from emrot.streaming.source import decode
 from emrot.streaming.splice import Replacement
 from emrot.streaming.text import FieldSpans, RawChunk, TextRows, text_document
@@ -67,25 +69,29 @@ class _Table(WordTable):
     def unescape(self, text: Text, label: str) -> Text:
         return pc.ascii_trim_whitespace(text)
 
-    def replacement(self, rows: TextRows, label: str, column: Column) -> Replacement:
+    def slots(self, rows: TextRows, label: str) -> Slots:
         """Keep each field's width, because the programs know the layout by the line's length.
 
         In a line that does not have the layout's widths anyway, a field may grow.
         """
-        position, numbers, spans = self.positions[label], columns.as_numbers(column), rows.spans
+        position, spans = self.positions[label], rows.spans
         starts = spans.ends[:, position - 1] if position else spans.row_starts
-        ends, unchanged = spans.ends[:, position], np.isnan(numbers)
-        first_ends = spans.ends[:, :6] - spans.row_starts[:, None]
-        is_fixed = (first_ends == _cuts(self.layout)[1:7]).all(axis=1)
-        is_tabbed = rows.raw.buffer[starts] == ord("\t")
-        starts = starts + (~is_fixed & (starts < ends) & (position > 0))  # its separator stays
-        widths = np.where(is_tabbed, 0, ends - starts)[rows.index]
-        decimals = _decimals(self.layout, label, column)
-        text = columns.format_decimals(np.where(unchanged, 0, numbers), decimals)
-        too_wide = (columns.lengths(text) >= widths) & is_fixed[rows.index] & ~unchanged
-        for row in np.flatnonzero(too_wide)[:1]:
-            raise rows.error(row, _too_wide(text[row], widths[row]), label)
-        return Replacement(starts, ends, columns.right_aligned(text, widths), unchanged)
+        ends = spans.ends[:, position]
+        return super().slots(rows, label).fixed(self._is_fixed(rows), starts, ends, ends - starts)
+
+    def replacement(self, rows: TextRows, label: str, column: Column) -> Replacement:
+        numbers = Computed(columns.as_numbers(column), _decimals(self.layout, label, column))
+        new = super().replacement(rows, label, numbers)
+        too_wide = _has_no_blank(new.cells) & self._is_fixed(rows)[rows.index]
+        for row in np.flatnonzero(too_wide & ~np.asarray(new.unchanged))[:1]:
+            width = (new.ends - new.starts)[rows.index[row]]
+            raise rows.error(row, _too_wide(new.cells[row], width), label)
+        return new
+
+    def _is_fixed(self, rows: TextRows) -> Mask:
+        first_ends = rows.spans.ends[:, :6] - rows.spans.row_starts[:, None]
+        is_fixed: Mask = (first_ends == _cuts(self.layout)[1:7]).all(axis=1)
+        return is_fixed
 
 
 def _decimals(layout: Layout, label: str, column: Column) -> int:
@@ -201,11 +207,19 @@ def _fixed_width(numbers: Floats, label: str, width: int, decimals: int, path: s
     """Return numbers as fields of `width` characters, or refuse those that do not fit."""
     if not np.isfinite(numbers).all():
         raise DataError(f"{path}, column {label}: a .par file cannot hold a missing value.")
-    text = columns.format_decimals(numbers, decimals)
-    room = width if label == "POSITION" else width - 1  # cisTEM needs a blank between fields
-    for row in np.flatnonzero(columns.lengths(text) > room)[:1]:
+    text = columns.format_decimals(numbers, decimals, width)
+    # cisTEM needs a blank between fields.
+    too_wide = columns.lengths(text) > width if label == "POSITION" else _has_no_blank(text)
+    for row in np.flatnonzero(too_wide)[:1]:
         raise DataError(f"{path}, column {label}: {_too_wide(text[row], width)}.")
-    return pc.ascii_lpad(text, width)
+    return text
+
+
+def _has_no_blank(fields: Text) -> Mask:
+    """Mark the right-aligned fields that their values fill."""
+    offsets, data = columns.offsets_of(fields), np.frombuffer(columns.bytes_of(fields), np.uint8)
+    is_full: Mask = data.take(offsets[:-1] - offsets[0]) != BLANK
+    return is_full
 
 
 def _too_wide(value: object, width: int) -> str:

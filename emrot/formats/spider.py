@@ -12,7 +12,9 @@ import pyarrow.compute as pc
 from emrot.errors import DataError
 from emrot.formats.spider_titles import ALIGNMENT, ANGLES, register_labels, xmipp_labels
 from emrot.streaming import Document, Edit, Format, Rows, Source, TableToWrite, columns
+from emrot.streaming.alignment import Slots
 from emrot.streaming.columns import Column, Columns, Computed
+from emrot.streaming.scanning import skip_blanks
 from emrot.streaming.splice import Replacement
 from emrot.streaming.text import FieldSpans, RawChunk, TextRows, text_document
 from emrot.streaming.words import WordTable, data_lines, mend_row
@@ -34,7 +36,8 @@ class _Table(WordTable):
 
     def scan(self, raw: RawChunk) -> FieldSpans:
         spans, width = super().scan(raw), len(self.labels) + self.extra_fields
-        counts = columns.slices(raw.data, spans.starts[:, 1], spans.ends[:, 1])
+        count_starts = skip_blanks(raw.buffer, spans.starts[:, 1], spans.ends[:, 1])
+        counts = columns.slices(raw.data, count_starts, spans.ends[:, 1])
         stated = pc.equal(counts, columns.constant(str(width - 2))).cast("uint8")
         for row in np.flatnonzero(columns.array_of(stated, np.uint8) == 0).tolist():
             spans.faults[row] = "the line is not a key, a count and that many registers"
@@ -44,20 +47,24 @@ class _Table(WordTable):
             elif fields:
                 mend_row(spans, row, *zip(*fields, strict=True))
         starts, ends = np.delete(spans.starts, 1, axis=1), np.delete(spans.ends, 1, axis=1)
-        return spans._replace(starts=starts, ends=ends)
+        return spans._replace(starts=starts, ends=ends, are_plain=False)
 
     def unescape(self, text: columns.Text, label: str) -> columns.Text:
         return pc.ascii_trim_whitespace(text)
 
-    def replacement(self, rows: TextRows, label: str, column: Column) -> Replacement:
+    def slots(self, rows: TextRows, label: str) -> Slots:
         """Keep the fixed width of fields in lines of the old form, whose fields may touch."""
-        is_old = (rows.spans.starts[:, 1] - rows.spans.ends[:, 0] == 1)[rows.index]
-        if is_old.any():
-            text = columns.as_text(Edit.with_old_values(rows, label, column))
-            for row in np.flatnonzero(is_old & (columns.lengths(text) > _OLD_WIDTH))[:1]:
-                raise rows.error(row, f"{text[row]} is too wide for an old document's field", label)
-            column = columns.right_aligned(text, np.where(is_old, _OLD_WIDTH, 0))
-        return super().replacement(rows, label, column)
+        position = self.positions[label]
+        fields = rows.spans.starts[:, position], rows.spans.ends[:, position]
+        return super().slots(rows, label).fixed(_is_old(rows), *fields, _OLD_WIDTH)
+
+    def replacement(self, rows: TextRows, label: str, column: Column) -> Replacement:
+        new = super().replacement(rows, label, column)
+        too_wide = _is_old(rows)[rows.index] & (columns.lengths(new.cells) > _OLD_WIDTH)
+        for row in np.flatnonzero(too_wide & ~np.asarray(new.unchanged))[:1]:
+            cause = f"{new.cells[row]} is too wide for an old document's field"
+            raise rows.error(row, cause, label)
+        return new
 
     def rewrite(self, write: Callable[[bytes | memoryview], object], edit: Edit) -> None:
         def work(chunk: Rows) -> tuple[Rows, Columns]:
@@ -100,6 +107,12 @@ class _XmippImages(_XmippTable):
             row_starts=row_starts,
             used=waiting.start() if waiting else spans.used,
         )
+
+
+def _is_old(rows: TextRows) -> columns.Mask:
+    """Mark the lines in which the count is one character, right after the key."""
+    is_old: columns.Mask = rows.spans.starts[:, 1] - rows.spans.ends[:, 0] == 1
+    return is_old
 
 
 def _fields(line: bytes) -> list[tuple[int, int]]:

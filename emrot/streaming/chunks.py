@@ -56,7 +56,7 @@ class Rows(ABC):
     def numbers(self, label: str) -> Floats:
         """Return a column as doubles, with NaN where a cell is no number. Do not change it."""
         if label not in self._numbers:
-            self._numbers[label] = columns.as_numbers(self._column(label))
+            self._numbers[label] = self._parse(label)
         return self._numbers[label] if self._whole else self._numbers[label][self.index]
 
     def text(self, label: str) -> Text:
@@ -76,11 +76,17 @@ class Rows(ABC):
     @property
     def faulty(self) -> Mask:
         """Mark the rows that could not be split into fields."""
+        if not self._faults:
+            return np.zeros(len(self), bool)
         return np.isin(self.index, list(self._faults))
 
     def fault(self, row: int) -> str:
         """Return why a row could not be split into fields, or an empty string if it could."""
         return self._faults.get(int(self.index[row]), "")
+
+    def _parse(self, label: str) -> Floats:
+        """Return a column as doubles, for every row of the chunk."""
+        return columns.as_numbers(self._column(label))
 
     @abstractmethod
     def _column(self, label: str) -> Stored:

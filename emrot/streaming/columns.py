@@ -8,7 +8,6 @@ import math
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cache
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -18,11 +17,13 @@ from numpy.typing import NDArray
 
 from emrot.errors import DataError
 from emrot.parsing import parse_number
+from emrot.streaming.digits import Floats as Floats
+from emrot.streaming.digits import print_decimals
+from emrot.streaming.scanning import Ints as Ints
+from emrot.streaming.scanning import Mask as Mask
+from emrot.streaming.scanning import windows
 from emrot.streaming.source import LONGEST_LINE
 
-Floats = NDArray[np.float64]
-Ints = NDArray[np.int64]
-Mask = NDArray[np.bool_]
 Text: TypeAlias = Any  # pa.LargeStringArray; pyarrow has no type stubs
 
 
@@ -30,11 +31,13 @@ Text: TypeAlias = Any  # pa.LargeStringArray; pyarrow has no type stubs
 class Computed:
     """Numbers that emrot worked out, to be written with `decimals` decimals, or else in full.
 
-    In an edit, NaN means that the old cell stays.
+    Blanks go before those that are narrower than their `widths`. In an edit, NaN means that the
+    old cell stays.
     """
 
     values: Floats
     decimals: int | None
+    widths: Ints | int = 0
 
     def __len__(self) -> int:
         return len(self.values)
@@ -46,7 +49,7 @@ Columns = dict[str, Column]
 
 _PLAIN_NUMBER = r"^[-+]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][-+]?[0-9]+)?$"
 _COMPLEX = re.compile(r"(.*[\d.])([-+][\d.]+(?:e[-+]?\d+)?)i")
-_POWERS = 10 ** np.arange(19, dtype=np.int64)
+_WIDEST_NUMBER = 40  # characters, with padding; wider fields are padded one by one
 
 
 def split_at(data: Any, cuts: NDArray[Any]) -> Text:
@@ -160,10 +163,15 @@ def lengths(text: Text) -> Ints:
     return np.diff(offsets_of(text))
 
 
-def right_aligned(text: Text, widths: Ints) -> Text:
-    """Put blanks before each cell, up to that cell's own width."""
+def padding(text: Text, widths: Ints | int) -> Text:
+    """Return the blanks that each cell lacks of its width."""
     cuts = np.concatenate([[0], np.maximum(widths - lengths(text), 0).cumsum()])
-    return join_cells(split_at(b" " * cuts[-1], cuts), text)
+    return split_at(b" " * cuts[-1], cuts)
+
+
+def right_aligned(text: Text, widths: Ints | int) -> Text:
+    """Put blanks before each cell, up to that cell's own width."""
+    return join_cells(padding(text, widths), text) if np.any(widths) else text
 
 
 def is_numeric(column: Column) -> bool:
@@ -195,8 +203,8 @@ def as_text(column: Column) -> Text:
     """Return a column as text. Numbers that were not computed keep every digit."""
     if isinstance(column, Computed):
         if column.decimals is not None:
-            return format_decimals(column.values, column.decimals)
-        column = column.values
+            return format_decimals(column.values, column.decimals, column.widths)
+        return right_aligned(as_text(column.values), column.widths)
     if not isinstance(column, np.ndarray):
         return column
     if column.dtype.kind in "iu" or (column.dtype.kind == "f" and column.dtype.itemsize in (4, 8)):
@@ -249,37 +257,20 @@ def _is_faithful(text: Text, numbers: NDArray[Any]) -> bool:
     return not overflows and not matches(cells, r"^[-+]?[0-9]+$").any()
 
 
-def format_decimals(values: Floats, decimals: int) -> Text:
-    """Write numbers as ``%.6f`` would, by integer arithmetic, and never as ``-0``."""
-    # A cast to Arrow's decimal type takes nearly twice as long, and writes 0E-8 for zero.
-    if not np.abs(values).max(initial=0) < 2.0**50 / 10**decimals:
-        return texts([f"{round(value, decimals) + 0.0:.{decimals}f}" for value in values.tolist()])
-    scaled = np.rint(np.abs(values) * 10**decimals).astype(np.int64)
-    whole = scaled // 10**decimals
-    digits = np.maximum(np.searchsorted(_POWERS, whole, "right"), 1)
-
-    # A row of characters is groups of four digits: room for the sign and the whole part, and
-    # then the point and the fraction, which are one number with a 0 for the point.
-    left, right = int(digits.max(initial=1)) // 4 + 1, decimals // 4 + 1
-    fraction = (scaled - whole * 10**decimals) * 10 ** (4 * right - decimals - 1)
-    groups = np.empty((len(values), left + right), np.uint32)
-    for rest, positions in ((whole, range(left)), (fraction, range(left, left + right))):
-        for position in reversed(positions):
-            higher = rest // 10_000
-            groups[:, position] = _four_digits()[rest - higher * 10_000]
-            rest = higher
-    characters = groups.view(np.uint8).ravel()
-    point = np.arange(len(values)) * 4 * (left + right) + 4 * left
-    characters[point] = ord(".")
-    characters[point - digits - 1] = ord("-")
-    negative = (values < 0) & (scaled > 0)
-    return slices(characters, point - digits - negative, point + decimals + (decimals > 0))
-
-
-@cache
-def _four_digits() -> NDArray[np.uint32]:
-    digits = np.arange(10_000)[:, None] // _POWERS[3::-1] % 10 + ord("0")
-    return digits.astype(np.uint8).view(np.uint32).ravel()
+def format_decimals(values: Floats, decimals: int, widths: Ints | int = 0) -> Text:
+    """Write numbers as ``%*.6f`` would, but never as ``-0``."""
+    if (widest := int(np.max(widths, initial=0))) > _WIDEST_NUMBER:
+        return right_aligned(format_decimals(values, decimals), widths)
+    if not len(values) or not max(values.max(), -values.min()) < 2.0**50 / 10**decimals:
+        cells = [f"{round(value, decimals) + 0.0:.{decimals}f}" for value in values.tolist()]
+        return right_aligned(texts(cells), widths)
+    characters, end, lengths = print_decimals(values, decimals, widest)
+    lengths, step = np.maximum(lengths, widths), characters.shape[1]
+    if lengths.min() == (size := int(lengths.max())):
+        fields = windows(characters.ravel(), size)[end - size :: step].copy()
+        return split_at(fields.view(np.uint8), np.arange(0, size * len(values) + 1, size))
+    ends = np.arange(end, end + characters.size, step)
+    return slices(characters.ravel(), ends - lengths, ends)
 
 
 def _cast(text: Text, kind: Any) -> Any:

@@ -6,6 +6,7 @@ The chunk is cut into segments, without copying. With two replacements, each row
 
 The gap is what lies above the row, such as comments and empty lines. The new cells are numbered
 after the segments, so that the output is a list of numbers, which Arrow gathers in one call.
+Where no byte has to move, as in a file of fixed widths, the cells are written over the old ones.
 """
 
 from collections.abc import Sequence
@@ -16,6 +17,7 @@ import pyarrow as pa
 
 from emrot.streaming import columns
 from emrot.streaming.columns import Ints, Mask, Text
+from emrot.streaming.scanning import windows
 
 
 class Replacement(NamedTuple):
@@ -35,6 +37,9 @@ def splice(
     `bounds` holds where each row starts and ends. `written` lists the rows to write in rising
     order, and may leave some out or repeat them.
     """
+    is_whole = np.array_equal(written, np.arange(len(bounds[0])))
+    if is_whole and all(map(_fills_its_spans, replacements)):
+        return _overwritten(data, replacements)
     edges = [bounds[0], *(edge for new in replacements for edge in new[:2]), bounds[1]]
     cuts = np.concatenate([[0], np.stack(edges, axis=1).ravel(), [len(data)]])
     segments = columns.split_at(data, cuts)
@@ -42,6 +47,22 @@ def splice(
     order = _with_gaps(order, written, cuts, len(edges))
     parts = pa.concat_arrays([segments, *(new.cells for new in replacements)])
     return columns.bytes_of(columns.take(parts, order))
+
+
+def _fills_its_spans(new: Replacement) -> bool:
+    """Tell whether all the spans and all the cells have one length, which is not 0."""
+    spans, cells = new.ends - new.starts, columns.lengths(new.cells)
+    return bool(len(spans) and spans[0] and (spans == spans[0]).all() and (cells == spans).all())
+
+
+def _overwritten(data: memoryview, replacements: Sequence[Replacement]) -> memoryview:
+    result = np.frombuffer(data, np.uint8).copy()
+    for starts, ends, cells, unchanged in replacements:
+        places = windows(result, int(ends[0] - starts[0]))
+        changed = np.logical_not(unchanged) if np.any(unchanged) else slice(None)
+        new = np.frombuffer(columns.bytes_of(cells), places.dtype)
+        places[starts[changed]] = new[changed]
+    return result.data
 
 
 def _order_in_rows(gaps: Ints, replacements: Sequence[Replacement], first_cell: int) -> Ints:

@@ -1,29 +1,46 @@
 """Tables in text: fields are spans of the file's bytes, and an edit splices between them."""
 
+import re
 from abc import abstractmethod
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import BinaryIO, NamedTuple
 
 import numpy as np
 import pyarrow as pa
-from numpy.typing import NDArray
 
 from emrot.errors import DataError
 from emrot.streaming import chunks, columns
+from emrot.streaming.alignment import (
+    ADDED_WIDTH,
+    Alignment,
+    Slots,
+    find_alignments,
+    padded,
+    with_padding,
+)
 from emrot.streaming.chunks import Rows, Table
-from emrot.streaming.columns import Column, Columns, Computed, Ints, Mask, Text
+from emrot.streaming.columns import Column, Columns, Computed, Floats, Ints, Mask, Text
+from emrot.streaming.digits import Decimals, read_decimals
 from emrot.streaming.documents import Document, Format
 from emrot.streaming.edits import Edit
+from emrot.streaming.scanning import (
+    NEWLINE,
+    WINDOW,
+    Bytes,
+    find_line_ends,
+    plain_line_ends,
+    skip_blanks,
+)
 from emrot.streaming.source import LONGEST_LINE, MOST_COLUMNS, Source, decode
 from emrot.streaming.splice import Replacement, splice
 
 CHUNK_BYTES = 4 << 20
-NEWLINE, BLANK = 10, 32
+_SAMPLE_BYTES, _SAMPLE_ROWS = 1 << 16, 200  # that show how long the lines are, and their padding
+_PLAIN_DECIMAL = re.compile(rb"\s*-?[0-9.]{1,15}")
 BINARY_DATA = "binary data among the text"
 UNCLOSED_QUOTE = "a quoted text begins and never ends"
-
-Bytes = NDArray[np.uint8]
 
 
 class FieldSpans(NamedTuple):
@@ -35,6 +52,9 @@ class FieldSpans(NamedTuple):
     row_ends: Ints
     faults: dict[int, str]  # such a row has only empty fields
     used: int  # from here on is an unfinished row, which goes with the next chunk
+    # Each field is a bare word. All but a row's first start at the end of the one before, with
+    # only spaces between.
+    are_plain: bool = False
 
 
 class ScanError(Exception):
@@ -56,21 +76,20 @@ class RawChunk:
         """The same bytes as an array."""
         return np.frombuffer(self.data, np.uint8)
 
+    @property
+    def is_plain(self) -> bool:
+        """Whether the bytes are ASCII with no tab, CR or other control character but LF."""
+        return self._plain_line_ends is not None
 
-def skip_blanks(buffer: Bytes, edges: Ints, limits: Ints, step: int = 1) -> Ints:
-    """Move starts forward, or with a `step` of -1 ends back, over blanks as far as `limits`."""
-    edges, inside = edges.copy(), min(step, 0)
-    moving = np.flatnonzero((buffer[edges + inside] <= BLANK) & (edges != limits))
-    for _ in range(40):
-        if not len(moving):
-            break
-        edges[moving] += step
-        at = edges[moving]
-        moving = moving[(buffer[at + inside] <= BLANK) & (at != limits[moving])]
-    for row in moving:  # a rare long run
-        run = buffer[min(edges[row], limits[row]) : max(edges[row], limits[row])][::step]
-        edges[row] += step * np.append(run > BLANK, True).argmax()
-    return edges
+    @property
+    def line_ends(self) -> Ints:
+        """The offset after each LF."""
+        found = self._plain_line_ends
+        return find_line_ends(self.buffer) if found is None else found
+
+    @cached_property
+    def _plain_line_ends(self) -> Ints | None:
+        return plain_line_ends(self.buffer)
 
 
 class TextTable(Table):
@@ -81,6 +100,8 @@ class TextTable(Table):
 
     separator = " "  # before an added field
     newline = b"\n"
+    starts_mid_line = False  # the first row follows the last label on its line
+    may_be_padded = False  # true where blanks separate the fields, and may line them up
 
     def __init__(self, source: Source, labels: Sequence[str], start: int, stop: int) -> None:
         if len(labels) > MOST_COLUMNS:
@@ -94,11 +115,11 @@ class TextTable(Table):
         """Find the rows and their fields. A bad row is recorded, not raised."""
 
     def normalise(self, data: bytes) -> bytes:
-        """Return bytes as they are to be scanned and written."""
+        """Return bytes as they are to be scanned and written. Plain ASCII is never changed."""
         return data
 
     def value_spans(self, raw: RawChunk, starts: Ints, ends: Ints) -> tuple[Ints, Ints]:
-        """Narrow fields to their values, without quotes or padding."""
+        """Narrow fields, which begin with no blank, to their values, without quotes."""
         return starts, ends
 
     def unescape(self, text: Text, label: str) -> Text:
@@ -118,12 +139,45 @@ class TextTable(Table):
             )
         return self.source.read(0, self.start)
 
+    @cached_property
+    def alignments(self) -> list[Alignment]:
+        """The side that each column's values keep to, in the first sound rows."""
+        samples = self._chunks(_SAMPLE_BYTES) if self.may_be_padded else ()
+        if (rows := next((rows for rows in samples if not rows.faulty.all()), None)) is None:
+            return [Alignment.NONE] * len(self.labels)
+        sound = np.flatnonzero(~rows.faulty)[:_SAMPLE_ROWS]
+        buffer, spans = rows.raw.buffer, rows.spans
+        ends = spans.ends[sound]
+        starts = skip_blanks(buffer, spans.starts[sound].ravel(), ends.ravel()).reshape(ends.shape)
+        return find_alignments(buffer, starts, ends, spans.row_starts[sound])
+
+    def slots(self, rows: "TextRows", label: str) -> Slots:
+        """Return the room for a column's new values. One in quotes has only the old one's place."""
+        position = self.positions[label]
+        if (alignment := self.alignments[position]) is Alignment.NONE:
+            starts, ends = rows.value_spans(label)
+            return Slots(starts, ends, np.zeros_like(starts), alignment)
+        wide_starts, wide_ends = rows.padded_spans(position)
+        if rows.spans.are_plain:
+            return Slots(wide_starts, wide_ends, wide_ends - wide_starts, alignment)
+        starts, ends = rows.value_spans(label)
+        is_bare = starts == rows.field_spans(position)[0]
+        starts, ends = np.where(is_bare, wide_starts, starts), np.where(is_bare, wide_ends, ends)
+        return Slots(starts, ends, (ends - starts) * is_bare, alignment)
+
     def replacement(self, rows: "TextRows", label: str, column: Column) -> Replacement:
         """Return what puts new values in the column `label`. A computed NaN keeps the old cell."""
         unchanged: Mask | bool = False
         if isinstance(column, Computed) and (missing := np.isnan(column.values)).any():
             unchanged, column = missing, Computed(np.nan_to_num(column.values), column.decimals)
-        return Replacement(*rows.value_spans(label), self.render(column, label), unchanged)
+        starts, ends, widths, alignment = self.slots(rows, label)
+        cells = self._cells(column, label, widths[rows.index], alignment)
+        return Replacement(starts, ends, cells, unchanged)
+
+    def _cells(self, column: Column, label: str, widths: Ints | int, alignment: Alignment) -> Text:
+        if isinstance(column, Computed) and alignment is Alignment.RIGHT:  # padded as it is printed
+            return self.render(replace(column, widths=widths), label)
+        return padded(self.render(column, label), widths, alignment)
 
     def rewrite(self, write: Callable[[bytes | memoryview], object], edit: Edit) -> None:
         """Pass the edited table to `write`, chunk by chunk, with all that lies between its rows."""
@@ -144,25 +198,31 @@ class TextTable(Table):
 
     def _replacements(self, rows: "TextRows", edit: Edit, values: Columns) -> Iterator[Replacement]:
         """Yield what changes, removes and adds the columns of an edit, from left to right."""
-        layout, ends = edit.layout(self.labels), rows.spans.ends
+        layout, spans = edit.layout(self.labels), rows.padded_spans
         changed = {
             old: self.replacement(rows, old, column)
             for new, column in values.items()
             if (old := layout.get(new))
         }
         first_kept = next(n for n, label in enumerate(self.labels) if label not in edit.removed)
-        nothing = columns.repeated("", len(rows))
+        nothing = columns.repeated("", len(rows) if edit.removed else 0)
         for n, label in enumerate(self.labels):
             if label in changed:
                 yield changed[label]
             elif n < first_kept:  # a leading field goes with the separator after it
-                yield Replacement(rows.field_starts(n), rows.field_starts(n + 1), nothing)
+                yield Replacement(spans(n)[0], spans(n + 1)[0], nothing)
             elif label in edit.removed:  # and any other with the separator before it
-                yield Replacement(ends[:, n - 1], ends[:, n], nothing)
+                yield Replacement(spans(n - 1)[1], spans(n)[1], nothing)
             if edit.added and label == edit.added_after(self.labels):
-                cells = (self.render(values[added], label) for added in edit.added)
+                usual = self._usual_alignment
+                cells = (self._cells(values[x], label, ADDED_WIDTH, usual) for x in edit.added)
                 joined = columns.join_cells("", *cells, separator=self.separator)
-                yield Replacement(ends[:, n], ends[:, n], joined)
+                yield Replacement(spans(n)[1], spans(n)[1], joined)
+
+    @property
+    def _usual_alignment(self) -> Alignment:
+        right, left = map(self.alignments.count, (Alignment.RIGHT, Alignment.LEFT))
+        return Alignment.LEFT if left > right else Alignment.RIGHT if right else Alignment.NONE
 
     def where(self, raw: RawChunk, position: int) -> str:
         """Name the file, and the line that holds a position in a chunk's bytes."""
@@ -170,17 +230,20 @@ class TextTable(Table):
         return f"{self.source.name}, line {line + raw.data.count(NEWLINE, 0, position)}"
 
     def chunks(self, growth: int = 1) -> Iterator[Rows]:
-        rest = RawChunk(b"", self.start, False)  # of a row that the last chunk left unfinished
-        sample, start = self.source.read(self.start, 1 << 16), 0
+        sample = self.source.read(self.start, _SAMPLE_BYTES)
         size = min(CHUNK_BYTES, chunks.CHUNK_ROWS * len(sample) // (sample.count(NEWLINE) + 1))
-        for offset, data in self.source.raw_chunks(self.start, self.stop, max(size // growth, 1)):
-            self.source.report_progress(offset)
-            is_last, data = offset + len(data) == self.stop, self.normalise(data)
-            end = b"" if data.endswith(b"\n") else self.newline
-            offset, lines = (rest.offset, rest.lines_before) if rest.data else (offset, 0)
-            raw = RawChunk(rest.data + data + end, offset, is_last, lines, added_newline=len(end))
+        for rows in self._chunks(max(size // growth, 1)):
+            self.source.report_progress(rows.raw.offset)
+            yield rows
+
+    def _chunks(self, size: int) -> Iterator["TextRows"]:
+        rest, start = RawChunk(b"", self.start, False), 0  # the last chunk's unfinished row
+        for offset, data in self.source.raw_chunks(self.start, self.stop, size):
+            raw = self._after(rest, offset, data, offset + len(data) == self.stop)
+            if not raw.is_plain and (normal := self.normalise(data)) is not data:
+                raw = self._after(rest, offset, normal, raw.is_last)
             try:
-                if (position := raw.data.find(0)) >= 0:
+                if not raw.is_plain and (position := raw.data.find(0)) >= 0:
                     raise ScanError(position, BINARY_DATA)
                 spans = self.scan(raw)
                 rest = _unfinished(raw, spans.used)
@@ -189,6 +252,12 @@ class TextTable(Table):
                 raise DataError(f"{self.where(raw, position)}: {cause}.") from None
             yield TextRows(self, start, raw, spans)
             start += len(spans.starts)
+
+    def _after(self, rest: RawChunk, offset: int, data: bytes, is_last: bool) -> RawChunk:
+        """Return the chunk of an unfinished row and the bytes after it, ending in a line end."""
+        end = b"" if data.endswith(b"\n") else self.newline
+        offset, lines = (rest.offset, rest.lines_before) if rest.data else (offset, 0)
+        return RawChunk(rest.data + data + end, offset, is_last, lines, added_newline=len(end))
 
 
 def _unfinished(raw: RawChunk, used: int) -> RawChunk:
@@ -206,29 +275,71 @@ class TextRows(Rows):
     def __init__(self, table: TextTable, start: int, raw: RawChunk, spans: FieldSpans) -> None:
         super().__init__(start, len(spans.starts), spans.faults)
         self.table, self.raw, self.spans = table, raw, spans
+        self._field_spans: dict[int, tuple[Ints, Ints]] = {}
         self._value_spans: dict[str, tuple[Ints, Ints]] = {}
+
+    def field_spans(self, position: int) -> tuple[Ints, Ints]:
+        """Return where a column's fields start and end, with any quotes but no blanks before."""
+        if position not in self._field_spans:
+            starts, ends = self.spans.starts[:, position], self.spans.ends[:, position].copy()
+            self._field_spans[position] = skip_blanks(self.raw.buffer, starts.copy(), ends), ends
+        return self._field_spans[position]
 
     def value_spans(self, label: str) -> tuple[Ints, Ints]:
         """Return where a column's values start and end."""
         if label not in self._value_spans:
-            position = self.table.positions[label]
-            starts, ends = self.spans.starts[:, position], self.spans.ends[:, position]
-            self._value_spans[label] = self.table.value_spans(self.raw, starts.copy(), ends.copy())
+            self._value_spans[label] = self._values(*self.field_spans(self.table.positions[label]))
         return self._value_spans[label]
 
-    def field_starts(self, position: int) -> Ints:
-        """Return where a column's fields start, with their quotes but without blanks."""
-        starts, ends = self.spans.starts[:, position], self.spans.ends[:, position]
-        return skip_blanks(self.raw.buffer, starts, ends)
+    def padded_spans(self, position: int) -> tuple[Ints, Ints]:
+        """Return where a column's fields start and end, with the blanks that belong to them."""
+        alignment, spans = self.table.alignments[position], self.spans
+        if alignment is Alignment.RIGHT and spans.are_plain and position:
+            return spans.starts[:, position] + 1, spans.ends[:, position].copy()
+        follows_word = self.table.starts_mid_line and not self.start
+        return with_padding(self.raw.buffer, *self.field_spans(position), alignment, follows_word)
+
+    def decimals(self, label: str) -> Decimals | None:
+        """Read a column's plain decimals in the whole chunk, if its first field is one."""
+        position, spans = self.table.positions[label], self.spans
+        starts, ends = spans.starts[:, position], spans.ends[:, position].copy()
+        if not len(ends) or not _PLAIN_DECIMAL.fullmatch(self.raw.data, starts[0], ends[0]):
+            return None
+        found = read_decimals(self.raw.buffer, starts, ends)
+        if not self.table.may_be_padded:  # a longer field may hold more than its last word
+            found.is_plain[ends - starts > WINDOW] = False
+        return found
+
+    def some_cells(self, label: str, rows: Ints) -> Text:
+        """Return a column's text in some rows of the whole chunk."""
+        position = self.table.positions[label]
+        starts, ends = self.spans.starts[rows, position], self.spans.ends[rows, position]
+        return self._text(label, *self._values(skip_blanks(self.raw.buffer, starts, ends), ends))
+
+    def _values(self, starts: Ints, ends: Ints) -> tuple[Ints, Ints]:
+        if self.spans.are_plain:
+            return starts, ends
+        return self.table.value_spans(self.raw, starts, ends)
+
+    def _parse(self, label: str) -> Floats:
+        if (found := self.decimals(label)) is None:
+            return super()._parse(label)
+        if len(others := np.flatnonzero(~found.is_plain)):
+            found.values[others] = columns.as_numbers(self.some_cells(label, others))
+        return found.values
 
     def _column(self, label: str) -> Text:
-        text = columns.slices(self.raw.data, *self.value_spans(label))
-        if np.frombuffer(columns.bytes_of(text), np.uint8).max(initial=0) > 127:
+        return self._text(label, *self.value_spans(label))
+
+    def _text(self, label: str, starts: Ints, ends: Ints) -> Text:
+        text = columns.slices(self.raw.data, starts, ends)
+        cells = np.frombuffer(columns.bytes_of(text), np.uint8)
+        if not self.raw.is_plain and cells.max(initial=0) > 127:
             try:
                 text.validate(full=True)
             except pa.ArrowInvalid:
-                cells = text.view(pa.large_binary()).to_pylist()
-                text = columns.texts([decode(self.table.source.to_utf8(cell)) for cell in cells])
+                encoded = text.view(pa.large_binary()).to_pylist()
+                text = columns.texts([decode(self.table.source.to_utf8(x)) for x in encoded])
         return self.table.unescape(text, label)
 
     def _where(self, row: int) -> str:

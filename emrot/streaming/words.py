@@ -5,38 +5,45 @@ from typing import NamedTuple
 
 import numpy as np
 
-from emrot.streaming.columns import Ints, Mask
+from emrot.streaming.columns import Ints
+from emrot.streaming.scanning import find_words, is_one_of, skip_blanks
 from emrot.streaming.source import LONGEST_LINE
-from emrot.streaming.text import BLANK, NEWLINE, Bytes, FieldSpans, RawChunk, ScanError, TextTable
+from emrot.streaming.text import FieldSpans, RawChunk, ScanError, TextTable
 
 
 class SplitLines(NamedTuple):
     """Where the fields and lines of a chunk lie, and which fields are on each line."""
 
-    starts: Ints  # of each field
+    starts: Ints  # of each field, perhaps among the blanks before it
     ends: Ints
     line_starts: Ints
     line_ends: Ints
     first: Ints  # each line's first field
     counts: Ints
+    are_plain: bool = False  # as in `FieldSpans`
+
+    @classmethod
+    def at_blanks(cls, raw: RawChunk) -> "SplitLines":
+        """Split lines into words."""
+        return cls.of(*find_words(raw.buffer), raw.line_ends)._replace(are_plain=raw.is_plain)
 
     @classmethod
     def of(cls, starts: Ints, ends: Ints, line_ends: Ints) -> "SplitLines":
         """Group fields into the lines that end at `line_ends`."""
-        after = np.searchsorted(ends, line_ends)
+        after = _fields_up_to(ends, line_ends)
         first = np.concatenate([[0], after])[:-1]
         line_starts = np.concatenate([[0], line_ends])[:-1]
         return cls(starts, ends, line_starts, line_ends, first, after - first)
 
     def spans(self, rows: Ints, width: int, used: int, last: Ints | None = None) -> FieldSpans:
         """Make rows of `width` fields from the lines `rows`, each running to the line `last`."""
-        last = rows if last is None else last
+        are_plain, last = self.are_plain and last is None, rows if last is None else last
         counts = self.first[last] + self.counts[last] - self.first[rows]
         bounds = self.line_starts[rows], self.line_ends[last]
         good = counts == width
         if good.all() and len(self.starts) == width * len(rows):
             starts, ends = self.starts.reshape(-1, width), self.ends.reshape(-1, width)
-            return FieldSpans(starts, ends, *bounds, {}, used)
+            return FieldSpans(starts, ends, *bounds, {}, used, are_plain)
         if width * len(rows) > 2 * LONGEST_LINE:  # more fields than a chunk of sound rows can hold
             row = good.argmin()
             cause = f"the row has {counts[row]} of its {width} values"
@@ -54,29 +61,15 @@ class SplitLines(NamedTuple):
         return FieldSpans(starts, ends, *bounds, faults, used)
 
 
-def find_words(buffer: Bytes) -> tuple[Ints, Ints]:
-    """Return where words start and end, in bytes that end with a blank."""
-    inside = np.zeros(len(buffer) + 1, bool)  # with a blank before the first byte
-    np.greater(buffer, BLANK, out=inside[1:])
-    return np.flatnonzero(inside[1:] > inside[:-1]), np.flatnonzero(inside[1:] < inside[:-1])
-
-
-def find_line_ends(buffer: Bytes) -> Ints:
-    """Return the offset after each LF."""
-    # Line ends are rare, so look for them eight bytes at a time.
-    marks = np.zeros(-(-len(buffer) // 8) * 8, bool)
-    np.equal(buffer, NEWLINE, out=marks[: len(buffer)])
-    groups = np.flatnonzero(marks.view(np.uint64) != 0)
-    within = np.flatnonzero(marks.view(np.uint64)[groups].view(bool))
-    ends: Ints = 8 * groups[within >> 3] + (within & 7) + 1
-    return ends
-
-
-def is_one_of(characters: Bytes, choices: bytes) -> Mask:
-    """Mark the characters that are among `choices`."""
-    table = np.zeros(256, bool)
-    table[list(choices)] = True
-    return table[characters]
+def _fields_up_to(ends: Ints, line_ends: Ints) -> Ints:
+    """Count the fields that end before each line's end."""
+    width, odd = divmod(len(ends), max(len(line_ends), 1))
+    # Most often every line has as many as the others, which is quicker to confirm than to find.
+    if width and not odd and len(line_ends):
+        lasts, firsts = ends[width - 1 :: width], ends[width::width]
+        if (lasts < line_ends).all() and (firsts >= line_ends[:-1]).all():
+            return np.arange(width, len(ends) + 1, width)
+    return np.searchsorted(ends, line_ends)
 
 
 def mend_row(spans: FieldSpans, row: int, starts: Sequence[int], ends: Sequence[int]) -> None:
@@ -97,10 +90,12 @@ class WordTable(TextTable):
 
     comments = b"#"  # each of these characters begins a comment line
     has_labels = False
+    may_be_padded = True
     extra_fields = 0  # those that are no column
 
     def scan(self, raw: RawChunk) -> FieldSpans:
-        lines = SplitLines.of(*find_words(raw.buffer), find_line_ends(raw.buffer))
+        lines = SplitLines.at_blanks(raw)
         filled = np.flatnonzero(lines.counts)
-        is_comment = is_one_of(raw.buffer[lines.starts[lines.first[filled]]], self.comments)
+        firsts = skip_blanks(raw.buffer, lines.line_starts[filled], lines.line_ends[filled])
+        is_comment = is_one_of(raw.buffer[firsts], self.comments)
         return lines.spans(filled[~is_comment], len(self.labels) + self.extra_fields, len(raw.data))

@@ -7,8 +7,11 @@ from hypothesis import strategies as st
 from emrot.parsing import parse_number
 from emrot.streaming import columns
 
+TIES = st.integers(-4000, 4000).map(lambda n: n / 16)
+VALUES = st.lists(st.floats(-400, 400) | st.floats(-1e9, 1e9) | TIES, max_size=20)
 
-@given(st.lists(st.one_of(st.floats(-400, 400), st.floats()), max_size=20), st.integers(0, 15))
+
+@given(VALUES | st.lists(st.floats(), max_size=5), st.integers(0, 15))
 def test_integer_formatting_equals_printf(values, decimals):
     for value, cell in zip(
         values, columns.format_decimals(np.array(values), decimals).to_pylist(), strict=True
@@ -18,6 +21,15 @@ def test_integer_formatting_equals_printf(values, decimals):
         near.append(np.nextafter(value, np.inf) if abs(value) < 1e300 else value)
         printed = [f"{x:.{decimals}f}" for x in near]
         assert cell in [x.removeprefix("-") if float(x) == 0 else x for x in printed]
+
+
+@given(VALUES, st.integers(0, 9), st.data())
+def test_a_width_only_adds_blanks(values, decimals, data):
+    width = st.integers(0, 45)
+    widths = data.draw(width | st.tuples(*[width] * len(values)).map(lambda x: np.array(x, int)))
+    bare = columns.format_decimals(np.array(values), decimals).to_pylist()
+    expected = list(map(str.rjust, bare, np.broadcast_to(widths, len(values))))
+    assert columns.format_decimals(np.array(values), decimals, widths).to_pylist() == expected
 
 
 @given(

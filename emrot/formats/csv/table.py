@@ -10,8 +10,9 @@ from emrot.formats.csv.totals import end_of_rows
 from emrot.formats.csv.writer import FORMULA, quoted
 from emrot.streaming import Edit, Source, columns
 from emrot.streaming.columns import Column, Computed, Ints, Mask, Text
-from emrot.streaming.text import FieldSpans, RawChunk, skip_blanks
-from emrot.streaming.words import SplitLines, WordTable, find_line_ends, is_one_of
+from emrot.streaming.scanning import is_one_of, skip_blanks
+from emrot.streaming.text import FieldSpans, RawChunk
+from emrot.streaming.words import SplitLines, WordTable
 
 _QUOTE, _RETURN = ord('"'), ord("\r")
 
@@ -23,6 +24,7 @@ class CsvTable(WordTable):
         super().__init__(source, layout.labels, layout.start, source.size)
         self.layout = layout
         self.separator = layout.separator.decode()
+        self.may_be_padded = self.separator == " "
         self.newline = b"\r\n" if b"\r\n" in source.lines[0] else b"\n"
         self.has_labels = layout.has_labels
         self.stop = end_of_rows(self, layout.separator)
@@ -30,7 +32,7 @@ class CsvTable(WordTable):
     def scan(self, raw: RawChunk) -> FieldSpans:
         if self.separator == " ":
             return super().scan(raw)
-        buffer, line_ends = raw.buffer, find_line_ends(raw.buffer)
+        buffer, line_ends = raw.buffer, raw.line_ends
         is_end = buffer == ord(self.separator)
         is_end[line_ends - 1] = True
         ends = np.flatnonzero(is_end)
@@ -49,7 +51,6 @@ class CsvTable(WordTable):
 
     def value_spans(self, raw: RawChunk, starts: Ints, ends: Ints) -> tuple[Ints, Ints]:
         buffer = raw.buffer
-        starts = skip_blanks(buffer, starts, ends)
         ends = skip_blanks(buffer, ends, starts, step=-1)
         quoted = (buffer[starts] == _QUOTE) & (buffer[ends - 1] == _QUOTE) & (ends - starts > 1)
         return starts + quoted, ends - quoted

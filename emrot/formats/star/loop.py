@@ -19,6 +19,7 @@ class Loop(TextTable):
     """A STAR loop. Its keyword is at `header_start`, and its rows run from `start` to `stop`."""
 
     has_name = True
+    may_be_padded = True
 
     def __init__(
         self, source: Source, name: str, labels: list[str], header_start: int, start: int, stop: int
@@ -27,6 +28,7 @@ class Loop(TextTable):
         super().__init__(source, labels, start, stop)
         first_row = source.read(self.start, 1024).strip().partition(b"\n")[0]
         self.separator = "\t" if b"\t" in first_row else " "
+        self.starts_mid_line = source.read(start - 1, 1) not in b"\r\n"
 
     def normalise(self, data: bytes) -> bytes:
         return syntax.normalise(self.source, data)

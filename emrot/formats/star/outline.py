@@ -9,10 +9,10 @@ from emrot.formats.star.loop import Loop
 from emrot.formats.star.pairs import Pairs
 from emrot.formats.star.syntax import Tokens, Word, read_words, with_lf
 from emrot.streaming import Source, Table
+from emrot.streaming.scanning import find_line_ends, is_one_of, skip_blanks
 from emrot.streaming.source import MOST_COLUMNS, decode
-from emrot.streaming.text import CHUNK_BYTES, skip_blanks
+from emrot.streaming.text import CHUNK_BYTES
 from emrot.streaming.threads import ordered_map
-from emrot.streaming.words import find_line_ends, is_one_of
 
 
 def find_tables(source: Source) -> list[Table]:

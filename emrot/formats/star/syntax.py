@@ -12,9 +12,16 @@ import numpy as np
 
 from emrot.streaming import Source
 from emrot.streaming.columns import Ints
+from emrot.streaming.scanning import (
+    NEWLINE,
+    Bytes,
+    find_word_starts,
+    find_words,
+    is_one_of,
+)
 from emrot.streaming.source import LONGEST_LINE
-from emrot.streaming.text import BINARY_DATA, NEWLINE, UNCLOSED_QUOTE, Bytes, RawChunk
-from emrot.streaming.words import SplitLines, find_line_ends, find_words, is_one_of
+from emrot.streaming.text import BINARY_DATA, UNCLOSED_QUOTE, RawChunk
+from emrot.streaming.words import SplitLines
 
 _TOKEN = re.compile(
     rb"(?P<comment>#[^\n]*)"
@@ -101,9 +108,12 @@ def read_words(source: Source, start: int) -> Iterator[Word]:
 
 def split_rows(raw: RawChunk) -> tuple[SplitLines, int]:
     """Split rows into values. Also return their length, up to a text field that is not closed."""
-    (starts, ends), line_ends = find_words(raw.buffer), find_line_ends(raw.buffer)
-    if not any(mark in raw.data for mark in _SPECIAL):
-        return SplitLines.of(starts, ends, line_ends), len(raw.data)
+    line_ends = raw.line_ends
+    # A text field can only open at the start of a line.
+    has_text = ord(";") in raw.buffer.take(np.append(0, line_ends[:-1]))
+    if not has_text and not any(mark in raw.data for mark in b"'\"#"):
+        return SplitLines.at_blanks(raw), len(raw.data)
+    starts, ends = find_word_starts(raw.buffer), find_words(raw.buffer)[1]
     special = np.flatnonzero(is_one_of(raw.buffer[starts], _SPECIAL))
     # A quoted value with no blank in it is split rightly already.
     _, value_ends = without_quotes(raw.buffer, starts[special], ends[special])
@@ -122,7 +132,9 @@ def split_rows(raw: RawChunk) -> tuple[SplitLines, int]:
 
 def without_quotes(buffer: Bytes, starts: Ints, ends: Ints) -> tuple[Ints, Ints]:
     """Narrow the spans of words to their values, inside any quotes or a text field's marks."""
-    first = buffer[starts]
+    first = buffer.take(starts)
+    if not is_one_of(first, b"'\";").any():
+        return starts, ends
     is_enclosed = (first == buffer[ends - 1]) & (ends - starts > 1)
     is_quoted = is_enclosed & is_one_of(first, b"'\"")
     is_text = is_enclosed & (first == ord(";"))
