@@ -19,8 +19,9 @@ if TYPE_CHECKING:
     from emrot.operations.export_table import export_table
     from emrot.operations.identify import Candidate, identify_convention
     from emrot.operations.poses import Poses, read_poses, with_poses
+    from emrot.operations.reading import read
     from emrot.operations.report import Report
-    from emrot.operations.scripts import convert_table, read, write
+    from emrot.operations.scripts import convert_table, write
     from emrot.operations.transform import transform_table
     from emrot.presets import get_preset, list_presets
     from emrot.rotations import Convention
@@ -69,8 +70,9 @@ _NAMES_IN = {
     "operations.export_table": ["export_table"],
     "operations.identify": ["Candidate", "identify_convention"],
     "operations.poses": ["Poses", "read_poses", "with_poses"],
+    "operations.reading": ["read"],
     "operations.report": ["Report"],
-    "operations.scripts": ["convert_table", "read", "write"],
+    "operations.scripts": ["convert_table", "write"],
     "operations.transform": ["transform_table"],
     "presets": ["get_preset", "list_presets"],
     "rotations": ["Convention"],

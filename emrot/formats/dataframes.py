@@ -2,7 +2,7 @@
 
 import os
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -12,16 +12,10 @@ import pyarrow as pa
 from emrot.errors import DataError, Notices, UsageError
 from emrot.formats.polars_frames import PolarsTable, is_polars
 from emrot.formats.script_tables import ScriptTable, stored_cells
-from emrot.streaming import Document, Rows, Table, chunks, columns
-from emrot.streaming.columns import Column, Columns, Computed, Ints, Stored, Text
-from emrot.streaming.threads import ordered_map
+from emrot.streaming import Document, Table, columns
+from emrot.streaming.columns import Column, Computed, Ints, Stored
 
 Block = pd.DataFrame | dict[str, Any]
-
-_LABEL_OF_NAMES = re.compile(
-    r"(?i)(name|label|version)\d*$|(^|[\W_])(file|path|tomo|tomogram|micrograph)$"
-)
-_SHORT = 7  # characters; programs write their numbers longer than people their names
 
 
 class FrameTable(ScriptTable):
@@ -82,21 +76,6 @@ def frames_document(tables: object, with_index: bool = False) -> Document:
     return Document("The table", None, found, Notices())
 
 
-def read_blocks(tables: Sequence[Table], holds_names: Mapping[str, bool]) -> dict[str, Block]:
-    """Read every table. A second block of the same name is ``name (2)``.
-
-    `holds_names` says, for the labels that are known, in lower case, whether they mark names.
-    """
-    blocks: dict[str, Block] = {}
-    names = chunks.unique(table.name for table in tables)
-    for name, table in zip(names, tables, strict=True):
-        frame = _read_frame(table, holds_names)
-        blocks[name] = (
-            {x: frame[x].tolist()[0] for x in table.labels} if table.is_key_value else frame
-        )
-    return blocks
-
-
 def without_copy_number(name: str) -> str:
     """Undo the numbering of blocks or labels that share a name."""
     return re.sub(r" \(\d+\)$", "", name)
@@ -108,66 +87,6 @@ def series_values(parts: list[Column]) -> Any:
     if all(isinstance(part, np.ndarray) and part.dtype.kind in "biuf" for part in arrays):
         return np.concatenate(arrays)
     return pa.chunked_array([columns.as_text(part) for part in parts]).to_pandas().array
-
-
-def _read_frame(table: Table, holds_names: Mapping[str, bool]) -> pd.DataFrame:
-    """Read a whole table. Columns of text become numbers where that loses nothing."""
-
-    def cells(rows: Rows) -> Columns:
-        rows.check()
-        return {label: rows.column(label) for label in table.labels}
-
-    chunks = list(table.map(cells))
-
-    def whole_column(label: str) -> Any:
-        parts = [chunk.pop(label) for chunk in chunks]
-        if parts and not isinstance(parts[0], np.ndarray):
-            typed = columns.as_typed(parts)
-            if typed is not None and not _are_names(label, parts, typed, holds_names):
-                return typed
-        return series_values(parts) if parts else np.zeros(0)
-
-    values = ordered_map(whole_column, table.labels)
-    return pd.DataFrame(dict(zip(table.labels, values, strict=True)), copy=False)
-
-
-def _are_names(
-    label: str, parts: list[Text], numbers: Stored, holds_names: Mapping[str, bool]
-) -> bool:
-    """Tell whether cells that pass for fractions are names, as ``1.10`` and ``2E10`` may be."""
-    if numbers.dtype.kind != "f":
-        return False
-    if label.lower() in holds_names:
-        return holds_names[label.lower()]
-    if _LABEL_OF_NAMES.search(label):
-        return True
-    if any(columns.lengths(part).max(initial=0) > _SHORT for part in parts):
-        return False
-    if _are_written_alike(parts):
-        return False
-    # With no label to go by: no program writes 2E10, or one number as both 1.1 and 1.10.
-    spellings = pa.chunked_array(parts).unique()
-    fractions = np.flatnonzero(columns.matches(spellings, r"^[0-9]+\.[0-9]*[1-9]0*$"))
-    values = columns.as_numbers(columns.take(spellings, fractions))
-    return len(np.unique(values)) < len(values) or bool(
-        columns.matches(spellings, "^[0-9]+E[0-9]+$").any()
-    )
-
-
-def _are_written_alike(parts: list[Text]) -> bool:
-    """Tell quickly that all cells have the same decimals, or that none has more than it needs."""
-    first = next(part[0].as_py() for part in parts if len(part))
-    same_decimals, shortest = "." in first, True
-    for part in parts:
-        raw, offsets = bytes(columns.bytes_of(part)), columns.offsets_of(part)
-        data, ends = np.frombuffer(raw, np.uint8), offsets[1:] - offsets[0]
-        if b"E" in raw:
-            return False
-        points = data.take(ends - len(first) + first.find("."), mode="clip")
-        same_decimals &= bool((points == ord(".")).all())
-        before_last_zero = data[ends[data[ends - 1] == ord("0")] - 2]
-        shortest &= bool((before_last_zero == ord(".")).all())
-    return same_decimals or shortest
 
 
 def _is_cell(value: Any) -> bool:

@@ -12,9 +12,9 @@ from emrot.operations.decide import ConvertOptions, choose_action
 from emrot.operations.destination import UNCHANGED, Destination
 from emrot.operations.export import planned
 from emrot.operations.export.writer import ExportWriter
+from emrot.operations.reading import as_blocks
 from emrot.operations.report import make_report
 from emrot.operations.rewrite import Rewrite
-from emrot.operations.scripts import as_blocks
 from emrot.particles import ColumnNames, InputOptions, ParticleTable, Precision
 from emrot.particles.angle_search import no_angles
 from emrot.particles.opening import (

@@ -1,11 +1,7 @@
-"""Read, write and convert DataFrames."""
-
-from collections.abc import Sequence
-from typing import Any
+"""Write and convert DataFrames."""
 
 from emrot.crystal import CellLike, crystal_change
-from emrot.formats.dataframes import frames_document, read_blocks
-from emrot.formats.registry import Passthrough, open_document
+from emrot.formats.dataframes import frames_document
 from emrot.operations.convert import convert_document
 from emrot.operations.decide import ConvertOptions
 from emrot.operations.destination import save_key_values
@@ -16,44 +12,10 @@ from emrot.particles import ColumnNames, InputOptions
 from emrot.particles.encode import EXACT
 from emrot.particles.opening import SameKind, Tables
 from emrot.particles.options import FillValues
-from emrot.presets import ConventionLike, all_presets, resolve
-from emrot.presets.fields import TEXTS
-from emrot.streaming import PathLike, Table
+from emrot.presets import ConventionLike, resolve
+from emrot.streaming import PathLike
 from emrot.streaming.output import check_output, is_per_tomogram
 from emrot.streaming.source import suffix_of
-
-
-def read(path: PathLike, *, passthrough: Passthrough = None) -> dict[str, Any]:
-    """Read a file of any format as ``{block name: DataFrame or dict}``.
-
-    A column is integers or doubles where that loses nothing, and otherwise text: ``007`` and a
-    name such as ``1.10`` stay text, and a 19-digit id stays exact. A format with no blocks has the
-    one block "particles".
-    A second block of the same name is ``"name (2)"``. `passthrough` is a further ``.cs`` file to
-    join on uid, or a list of them.
-    """
-    with open_document(path, passthrough) as document:
-        blocks = as_blocks(document.tables)
-        document.notices.issue()
-    return blocks
-
-
-def as_blocks(tables: Sequence[Table]) -> dict[str, Any]:
-    """Return tables as DataFrames, and blocks of keys and values as dicts, by their names."""
-    return read_blocks(tables, _known_labels())
-
-
-def _known_labels() -> dict[str, bool]:
-    """Tell, for each label of any program in lower case, whether its column holds names."""
-    known: dict[str, bool] = {}
-    for preset in all_presets():
-        known |= dict.fromkeys(preset.labels, False)
-        for layout in preset.tables.values():
-            known |= dict.fromkeys((*layout.angles, *layout.priors, *layout.columns), False)
-            for name, rules in layout.fields.items():
-                for rule in rules:
-                    known |= dict.fromkeys(rule.labels, name in TEXTS and not rule.numbered)
-    return {label.lower(): holds_names for label, holds_names in known.items()}
 
 
 def write(

@@ -91,6 +91,7 @@ class ParticleTable(RecognisedTable):
         if self.chosen_rows is not None:
             rows = rows.select(self.chosen_rows[rows.row_numbers])
         labels = [*self.angle_labels, *self.extra_turns, *also]
+        rows.parse(labels)
         bad, values, largest = rows.faulty, self.angle_values(rows), 0.0
         for label in labels:
             bad |= ~(np.abs(rows.numbers(label)) <= LARGEST)

@@ -2,7 +2,7 @@
 
 import copy
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import Any, TypeVar
 
 import numpy as np
@@ -53,10 +53,14 @@ class Rows(ABC):
         column = self._column(label)
         return column if self._whole else columns.pick(column, self.index)
 
+    def parse(self, labels: Iterable[str]) -> None:
+        """Get columns ready for `numbers`. Several at once take less time than one by one."""
+        if new := [label for label in labels if label not in self._numbers]:
+            self._numbers.update(self._parse(new))
+
     def numbers(self, label: str) -> Floats:
         """Return a column as doubles, with NaN where a cell is no number. Do not change it."""
-        if label not in self._numbers:
-            self._numbers[label] = self._parse(label)
+        self.parse([label])
         return self._numbers[label] if self._whole else self._numbers[label][self.index]
 
     def text(self, label: str) -> Text:
@@ -84,9 +88,9 @@ class Rows(ABC):
         """Return why a row could not be split into fields, or an empty string if it could."""
         return self._faults.get(int(self.index[row]), "")
 
-    def _parse(self, label: str) -> Floats:
-        """Return a column as doubles, for every row of the chunk."""
-        return columns.as_numbers(self._column(label))
+    def _parse(self, labels: Sequence[str]) -> dict[str, Floats]:
+        """Return columns as doubles, for every row of the chunk."""
+        return {label: columns.as_numbers(self._column(label)) for label in labels}
 
     @abstractmethod
     def _column(self, label: str) -> Stored:

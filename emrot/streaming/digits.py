@@ -4,6 +4,7 @@ Reading takes about half the time of finding the words, gathering them and casti
 Printing takes a third of Arrow's, whose decimal type also writes 0E-8 for zero.
 """
 
+from collections.abc import Sequence
 from functools import cache
 from typing import NamedTuple
 
@@ -16,14 +17,16 @@ Floats = NDArray[np.float64]
 Bits = NDArray[np.uint16]  # a bit for each character of a window; the lowest is the last one's
 
 
-class Decimals(NamedTuple):
-    """The fields of a column, read as plain decimals. The rest holds only where `is_plain`."""
+# What a field is. One that is `NOT_PLAIN` has no other trait, and no value.
+NOT_PLAIN, HAS_POINT, HAS_LEADING_ZERO = 1, 2, 4
+_BLOCK = 16_384  # fields at a time: their windows and marks stay in the processor's cache
 
-    is_plain: Mask
+
+class Decimals(NamedTuple):
+    """A column's fields as numbers, and for each the sum of its traits."""
+
     values: Floats
-    characters: Bits
-    point: Bits
-    leading_zero: Bits  # before another digit, as in 007
+    traits: Bytes
 
 
 class Printed(NamedTuple):
@@ -34,34 +37,61 @@ class Printed(NamedTuple):
     lengths: Ints  # without the blanks before it
 
 
-def read_decimals(buffer: Bytes, starts: Ints, ends: Ints) -> Decimals:
-    """Read the fields that are up to 15 characters of a plain decimal, after any blanks.
+def read_decimals(
+    buffer: Bytes, starts: Ints | None, ends: Ints, positions: Sequence[int]
+) -> list[Decimals]:
+    """Read the columns at `positions` of ``(rows, columns)`` spans, in the order of their bytes.
 
-    Only the last 16 bytes of a field are looked at. With so few digits a double holds them all,
-    and one division rounds as a full parser does.
+    A plain field has up to 15 characters after any blanks. A double holds so many digits, and one
+    division then rounds as a full parser does. Only the last 16 bytes of a field are looked at, and
+    with no `starts` only the last word of those.
     """
-    if not len(ends) or ends.min() < WINDOW:
-        buffer = np.concatenate([np.full(WINDOW, BLANK, np.uint8), buffer])
-        starts, ends = starts + WINDOW, ends + WINDOW
-    text = windows(buffer, WINDOW)[ends - WINDOW].view(np.uint8)
-    field = ((1 << np.minimum(ends - starts, WINDOW)) - 1).astype(np.uint16)
-    word = _bits(text > BLANK) & field
+    shape, step = (len(positions), len(ends)), max(_BLOCK // max(len(positions), 1), 1)
+    values, traits = np.empty(shape), np.empty(shape, np.uint8)
+    for first in range(0, len(ends), step):
+        rows = slice(first, first + step)
+        lasts = ends[rows].take(positions, axis=1).ravel()
+        sizes = None if starts is None else lasts - starts[rows].take(positions, axis=1).ravel()
+        found = _read_windows(_windows_before(buffer, lasts), sizes)
+        values[:, rows] = found.values.reshape(-1, shape[0]).T
+        traits[:, rows] = found.traits.reshape(-1, shape[0]).T
+    return list(map(Decimals, values, traits))
+
+
+def _windows_before(buffer: Bytes, ends: Ints) -> Bytes:
+    if ends.min() >= WINDOW:
+        return windows(buffer, WINDOW)[ends - WINDOW].view(np.uint8)
+    after_blanks = np.concatenate([np.full(WINDOW, BLANK, np.uint8), buffer[: ends.max()]])
+    return windows(after_blanks, WINDOW)[ends].view(np.uint8)
+
+
+def _read_windows(text: Bytes, sizes: Ints | None) -> Decimals:
+    """Read the field at the end of each window, using up `text`."""
+    word = _bits(text > BLANK)
+    if sizes is None:
+        word &= ~(word + 1)
+    else:
+        word &= ((1 << np.minimum(sizes, WINDOW)) - 1).astype(np.uint16)
     point, minus = _bits(text == ord(".")) & word, _bits(text == ord("-")) & word
     text -= ord("0")
     digits, zeros = _bits(text <= 9) & word, _bits(text == 0)
+    # One run of under 16 characters, with one point at most, and any minus first.
     is_plain = (word & (word + 1) | word >> 15 | point & (point - 1) | minus & word >> 1) == 0
     is_plain &= (digits | point | minus == word) & (digits != 0)
-    first = ((word ^ minus) + 1) >> 1
+    first, has_point = ((word ^ minus) + 1) >> 1, point != 0
+    traits = has_point.view(np.uint8) * np.uint8(HAS_POINT)
+    traits += (first & zeros & digits << 1 != 0).view(np.uint8) * np.uint8(HAS_LEADING_ZERO)
 
     text *= np.unpackbits(digits.astype(">u2").view(np.uint8))
-    values = _as_whole_numbers(text)
-    if point.any():  # it has been read as a 0 among the digits
-        scale = _scales().take(point)
-        values -= np.floor(values / (10 * scale)) * (9 * scale) * (point != 0)
-        values /= scale
-    if minus.any():
-        values *= 1 - 2 * (minus != 0).view(np.int8)
-    return Decimals(is_plain, values, word, point, first & zeros & digits << 1)
+    values, scale = _as_whole_numbers(text), _scales().take(point)
+    # The point has been read as a 0, which makes the digits before it ten times too much.
+    excess = np.floor(values / (10 * scale))
+    excess *= scale
+    excess *= has_point.view(np.uint8) * np.uint8(9)
+    values -= excess
+    values /= scale
+    values *= 1 - 2 * (minus != 0).view(np.int8)
+    return Decimals(values, traits * is_plain + ~is_plain)
 
 
 def _bits(marks: Mask) -> Bits:

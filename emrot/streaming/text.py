@@ -2,7 +2,7 @@
 
 import re
 from abc import abstractmethod
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import BinaryIO, NamedTuple
@@ -22,7 +22,7 @@ from emrot.streaming.alignment import (
 )
 from emrot.streaming.chunks import Rows, Table
 from emrot.streaming.columns import Column, Columns, Computed, Floats, Ints, Mask, Text
-from emrot.streaming.digits import Decimals, read_decimals
+from emrot.streaming.digits import NOT_PLAIN, Decimals, read_decimals
 from emrot.streaming.documents import Document, Format
 from emrot.streaming.edits import Edit
 from emrot.streaming.scanning import (
@@ -299,16 +299,26 @@ class TextRows(Rows):
         follows_word = self.table.starts_mid_line and not self.start
         return with_padding(self.raw.buffer, *self.field_spans(position), alignment, follows_word)
 
-    def decimals(self, label: str) -> Decimals | None:
-        """Read a column's plain decimals in the whole chunk, if its first field is one."""
-        position, spans = self.table.positions[label], self.spans
-        starts, ends = spans.starts[:, position], spans.ends[:, position].copy()
-        if not len(ends) or not _PLAIN_DECIMAL.fullmatch(self.raw.data, starts[0], ends[0]):
-            return None
-        found = read_decimals(self.raw.buffer, starts, ends)
+    def decimals(self, labels: Iterable[str]) -> dict[str, Decimals]:
+        """Read the plain decimals of the whole chunk, in those columns that begin with one."""
+        starts, ends = self.spans.starts, self.spans.ends
+        if not len(ends):
+            return {}
+        positions = {
+            label: n
+            for label, n in ((label, self.table.positions[label]) for label in labels)
+            if _PLAIN_DECIMAL.fullmatch(self.raw.data, starts[0, n], ends[0, n])
+        }
+        if not positions:
+            return {}
+        wanted = list(positions.values())
+        found = read_decimals(
+            self.raw.buffer, None if self.spans.are_plain else starts, ends, wanted
+        )
         if not self.table.may_be_padded:  # a longer field may hold more than its last word
-            found.is_plain[ends - starts > WINDOW] = False
-        return found
+            for position, column in zip(wanted, found, strict=True):
+                column.traits[ends[:, position] - starts[:, position] > WINDOW] = NOT_PLAIN
+        return dict(zip(positions, found, strict=True))
 
     def some_cells(self, label: str, rows: Ints) -> Text:
         """Return a column's text in some rows of the whole chunk."""
@@ -321,12 +331,13 @@ class TextRows(Rows):
             return starts, ends
         return self.table.value_spans(self.raw, starts, ends)
 
-    def _parse(self, label: str) -> Floats:
-        if (found := self.decimals(label)) is None:
-            return super()._parse(label)
-        if len(others := np.flatnonzero(~found.is_plain)):
-            found.values[others] = columns.as_numbers(self.some_cells(label, others))
-        return found.values
+    def _parse(self, labels: Sequence[str]) -> dict[str, Floats]:
+        found = self.decimals(labels)
+        for label, (values, traits) in found.items():
+            if len(others := np.flatnonzero(traits == NOT_PLAIN)):
+                values[others] = columns.as_numbers(self.some_cells(label, others))
+        rest = super()._parse([label for label in labels if label not in found])
+        return rest | {label: column.values for label, column in found.items()}
 
     def _column(self, label: str) -> Text:
         return self._text(label, *self.value_spans(label))

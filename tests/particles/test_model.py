@@ -40,13 +40,9 @@ def test_lengths_arrive_in_angstrom():
 
 
 def test_a_rewrite_parses_only_the_angle_columns(tmp_path, monkeypatch):
-    parsed = set()
-
-    def noted(original):
-        return lambda rows, label: parsed.add(label) or original(rows, label)
-
-    for method in ("_column", "_parse"):
-        monkeypatch.setattr(TextRows, method, noted(getattr(TextRows, method)))
+    parsed, column, parse = set(), TextRows._column, TextRows._parse
+    monkeypatch.setattr(TextRows, "_column", lambda rows, x: parsed.add(x) or column(rows, x))
+    monkeypatch.setattr(TextRows, "_parse", lambda rows, x: parsed.update(x) or parse(rows, x))
     path = support.write_star(support.relion_tables(), tmp_path / "a.star")
     emrot.convert_file(path, tmp_path / "b.star", target="ccp4")
     assert parsed == set(support.RELION_ANGLES)
