@@ -81,26 +81,15 @@ def _likely_rows(rows: Rows) -> int:
 
 
 def _sure_numbers(rows: TextRows, are_names: Mapping[str, bool | None]) -> dict[str, _Numbers]:
-    """Return the columns of a chunk that are mostly plain decimals, and clearly no names."""
+    """Return the columns of a chunk that are all decimals, and clearly no names."""
     sure = {}
     for label, (values, traits) in rows.decimals(x for x in are_names if not are_names[x]).items():
         seen = np.bitwise_or.reduce(traits)
-        if seen & HAS_LEADING_ZERO:
-            continue
         is_whole = not seen & HAS_POINT
-        if seen & NOT_PLAIN:
-            others = np.flatnonzero(traits == NOT_PLAIN)
-            if (rest := _as_numbers(rows.some_cells(label, others))) is None:
-                continue
-            values[others], is_whole = rest.values, is_whole and rest.is_whole
-        if is_whole or are_names[label] is False or _has_long_cell(rows, label):
+        is_no_name = is_whole or are_names[label] is False or len(rows.first_field(label)) > _SHORT
+        if is_no_name and not seen & (NOT_PLAIN | HAS_LEADING_ZERO):
             sure[label] = _Numbers(values, is_whole)
     return sure
-
-
-def _has_long_cell(rows: TextRows, label: str) -> bool:
-    first = rows.some_cells(label, np.arange(min(len(rows), 100)))
-    return bool(columns.lengths(first).max() > _SHORT)
 
 
 def _as_numbers(text: Text) -> _Numbers | None:

@@ -4,6 +4,7 @@ Reading takes about half the time of finding the words, gathering them and casti
 Printing takes a third of Arrow's, whose decimal type also writes 0E-8 for zero.
 """
 
+import re
 from collections.abc import Sequence
 from functools import cache
 from typing import NamedTuple
@@ -19,6 +20,7 @@ Bits = NDArray[np.uint16]  # a bit for each character of a window; the lowest is
 
 # What a field is. One that is `NOT_PLAIN` has no other trait, and no value.
 NOT_PLAIN, HAS_POINT, HAS_LEADING_ZERO = 1, 2, 4
+_TINY, _FEW = re.compile(rb" *-?[0-9]\.[0-9]+e-[0-9]+"), 100
 _BLOCK = 16_384  # fields at a time: their windows and marks stay in the processor's cache
 
 
@@ -56,6 +58,14 @@ def read_decimals(
         values[:, rows] = found.values.reshape(-1, shape[0]).T
         traits[:, rows] = found.traits.reshape(-1, shape[0]).T
     return list(map(Decimals, values, traits))
+
+
+def read_few_exponents(data: bytes, starts: Ints, ends: Ints, column: Decimals) -> None:
+    """Add the odd tiny number to a column, which RELION writes with an exponent."""
+    if len(rows := np.flatnonzero(column.traits == NOT_PLAIN)) <= _FEW:
+        for row in rows.tolist():
+            if _TINY.fullmatch(field := data[starts[row] : ends[row]]):
+                column.values[row], column.traits[row] = float(field), HAS_POINT
 
 
 def _windows_before(buffer: Bytes, ends: Ints) -> Bytes:

@@ -82,18 +82,29 @@ def skip_blanks(
     """
     is_filled = np.not_equal if spaces_only else np.greater
     inside, stop_at = (0, np.minimum) if step > 0 else (-1, np.maximum)
-    # Most files have one blank between their values, or none.
-    edges = edges + step * ~is_filled(buffer.take(edges + inside, mode="clip"), BLANK)
-    if not is_filled(buffer.take(edges + inside, mode="clip"), BLANK).all():
-        edges = _skip_runs(buffer, edges, np.broadcast_to(limits, edges.shape), step, is_filled)
+
+    def is_blank(places: Ints) -> Mask:
+        marks: Mask = ~is_filled(buffer.take(places + inside, mode="clip"), BLANK)
+        return marks
+
+    # Unless a file is padded, it has one blank between its values, or none.
+    if not (has_runs := is_blank(edges[:64] + step * is_blank(edges[:64])).any()):
+        edges = edges + step * is_blank(edges)
+    if has_runs or is_blank(edges).any():
+        edges = _skip_runs(buffer, edges, limits, step, is_filled)
     moved: Ints = stop_at(edges, limits)
     return moved
 
 
-def _skip_runs(buffer: Bytes, edges: Ints, limits: Ints, step: int, is_filled: np.ufunc) -> Ints:
+def _skip_runs(
+    buffer: Bytes, edges: Ints, limits: Ints | int, step: int, is_filled: np.ufunc
+) -> Ints:
     """Move edges to the end of their runs of blanks, or else at least to their limits."""
     runs, is_open = _runs_in_window(buffer, edges, step, is_filled)
     edges, moving = edges + step * runs, np.flatnonzero(is_open)
+    if not len(moving):
+        return edges
+    limits = np.broadcast_to(limits, edges.shape)
     for _ in range(8):
         if len(moving := moving[step * (limits[moving] - edges[moving]) > 0]) < 8:
             break

@@ -22,7 +22,7 @@ from emrot.streaming.alignment import (
 )
 from emrot.streaming.chunks import Rows, Table
 from emrot.streaming.columns import Column, Columns, Computed, Floats, Ints, Mask, Text
-from emrot.streaming.digits import NOT_PLAIN, Decimals, read_decimals
+from emrot.streaming.digits import NOT_PLAIN, Decimals, read_decimals, read_few_exponents
 from emrot.streaming.documents import Document, Format
 from emrot.streaming.edits import Edit
 from emrot.streaming.scanning import (
@@ -38,7 +38,7 @@ from emrot.streaming.splice import Replacement, splice
 
 CHUNK_BYTES = 4 << 20
 _SAMPLE_BYTES, _SAMPLE_ROWS = 1 << 16, 200  # that show how long the lines are, and their padding
-_PLAIN_DECIMAL = re.compile(rb"\s*-?[0-9.]{1,15}")
+_PLAIN_DECIMAL = re.compile(rb"-?[0-9.]{1,15}")
 BINARY_DATA = "binary data among the text"
 UNCLOSED_QUOTE = "a quoted text begins and never ends"
 
@@ -288,7 +288,11 @@ class TextRows(Rows):
     def value_spans(self, label: str) -> tuple[Ints, Ints]:
         """Return where a column's values start and end."""
         if label not in self._value_spans:
-            self._value_spans[label] = self._values(*self.field_spans(self.table.positions[label]))
+            spans = self.field_spans(self.table.positions[label])
+            is_bare = self.spans.are_plain
+            self._value_spans[label] = (
+                spans if is_bare else self.table.value_spans(self.raw, *spans)
+            )
         return self._value_spans[label]
 
     def padded_spans(self, position: int) -> tuple[Ints, Ints]:
@@ -299,51 +303,31 @@ class TextRows(Rows):
         follows_word = self.table.starts_mid_line and not self.start
         return with_padding(self.raw.buffer, *self.field_spans(position), alignment, follows_word)
 
+    def first_field(self, label: str) -> bytes:
+        """Return a column's first field in the whole chunk, as it is written."""
+        position, spans = self.table.positions[label], self.spans
+        return self.raw.data[spans.starts[0, position] : spans.ends[0, position]].strip()
+
     def decimals(self, labels: Iterable[str]) -> dict[str, Decimals]:
-        """Read the plain decimals of the whole chunk, in those columns that begin with one."""
-        starts, ends = self.spans.starts, self.spans.ends
-        if not len(ends):
-            return {}
-        positions = {
-            label: n
-            for label, n in ((label, self.table.positions[label]) for label in labels)
-            if _PLAIN_DECIMAL.fullmatch(self.raw.data, starts[0, n], ends[0, n])
-        }
-        if not positions:
-            return {}
-        wanted = list(positions.values())
-        found = read_decimals(
-            self.raw.buffer, None if self.spans.are_plain else starts, ends, wanted
-        )
-        if not self.table.may_be_padded:  # a longer field may hold more than its last word
-            for position, column in zip(wanted, found, strict=True):
+        """Read the decimals of the whole chunk, in those columns that begin with a plain one."""
+        data, (starts, ends) = self.raw.data, self.spans[:2]
+        labels = [x for x in labels if len(ends) and _PLAIN_DECIMAL.fullmatch(self.first_field(x))]
+        positions = [self.table.positions[label] for label in labels]
+        limits = None if self.spans.are_plain else starts
+        found = read_decimals(self.raw.buffer, limits, ends, positions) if labels else []
+        for position, column in zip(positions, found, strict=True):
+            if not self.table.may_be_padded:  # a longer field may hold more than its last word
                 column.traits[ends[:, position] - starts[:, position] > WINDOW] = NOT_PLAIN
-        return dict(zip(positions, found, strict=True))
-
-    def some_cells(self, label: str, rows: Ints) -> Text:
-        """Return a column's text in some rows of the whole chunk."""
-        position = self.table.positions[label]
-        starts, ends = self.spans.starts[rows, position], self.spans.ends[rows, position]
-        return self._text(label, *self._values(skip_blanks(self.raw.buffer, starts, ends), ends))
-
-    def _values(self, starts: Ints, ends: Ints) -> tuple[Ints, Ints]:
-        if self.spans.are_plain:
-            return starts, ends
-        return self.table.value_spans(self.raw, starts, ends)
+            read_few_exponents(data, starts[:, position], ends[:, position], column)
+        return dict(zip(labels, found, strict=True))
 
     def _parse(self, labels: Sequence[str]) -> dict[str, Floats]:
-        found = self.decimals(labels)
-        for label, (values, traits) in found.items():
-            if len(others := np.flatnonzero(traits == NOT_PLAIN)):
-                values[others] = columns.as_numbers(self.some_cells(label, others))
-        rest = super()._parse([label for label in labels if label not in found])
-        return rest | {label: column.values for label, column in found.items()}
+        found = self.decimals(labels).items()
+        plain = {x: values for x, (values, traits) in found if not (traits == NOT_PLAIN).any()}
+        return plain | super()._parse([label for label in labels if label not in plain])
 
     def _column(self, label: str) -> Text:
-        return self._text(label, *self.value_spans(label))
-
-    def _text(self, label: str, starts: Ints, ends: Ints) -> Text:
-        text = columns.slices(self.raw.data, starts, ends)
+        text = columns.slices(self.raw.data, *self.value_spans(label))
         cells = np.frombuffer(columns.bytes_of(text), np.uint8)
         if not self.raw.is_plain and cells.max(initial=0) > 127:
             try:
