@@ -1,5 +1,6 @@
 """The ``emrot`` command. Each subcommand is a module, imported only when it is called."""
 
+import gc
 import os
 import signal
 import sys
@@ -91,6 +92,9 @@ def main() -> NoReturn:
     """Run the command as a process."""
     # emrot's matrices are tiny, and idle BLAS threads cost start-up time and memory.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    # Importing makes many objects and no garbage. Looking for it as often as usual takes a tenth
+    # of the start-up.
+    gc.set_threshold(100_000)
     # Unwinding, rather than dying, removes a half-written output.
     for name in _ENDING_SIGNALS:
         ending = getattr(signal, f"SIG{name}", None)
@@ -99,7 +103,9 @@ def main() -> NoReturn:
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="backslashreplace")
-    sys.exit(run())
+    status = run()
+    gc.freeze()  # or the interpreter would search every module for garbage as it exits
+    sys.exit(status)
 
 
 def _fail(message: str, status: int) -> int:

@@ -7,11 +7,11 @@ from itertools import accumulate, pairwise
 from typing import BinaryIO, NamedTuple
 
 import numpy as np
-import pyarrow.compute as pc
 
 from emrot.errors import DataError
 from emrot.parsing import parse_number
 from emrot.streaming import Document, Format, Source, TableToWrite, columns
+from emrot.streaming import compute as pc
 from emrot.streaming.alignment import Slots
 from emrot.streaming.columns import Column, Columns, Computed, Floats, Mask, Text
 from emrot.streaming.scanning import BLANK

@@ -7,11 +7,11 @@ from itertools import pairwise
 from typing import BinaryIO
 
 import numpy as np
-import pyarrow.compute as pc
 
 from emrot.errors import DataError
 from emrot.formats.spider_titles import ALIGNMENT, ANGLES, register_labels, xmipp_labels
 from emrot.streaming import Document, Edit, Format, Rows, Source, TableToWrite, columns
+from emrot.streaming import compute as pc
 from emrot.streaming.alignment import Slots
 from emrot.streaming.columns import Column, Columns, Computed
 from emrot.streaming.scanning import skip_blanks

@@ -9,8 +9,6 @@ from emrot.formats.peet import with_positions
 from emrot.formats.registry import Passthrough
 from emrot.operations.decide import ConvertOptions, Decision, decide, output_format
 from emrot.operations.destination import Destination
-from emrot.operations.export import export
-from emrot.operations.into import write_into
 from emrot.operations.report import Report
 from emrot.operations.rewrite import copy_tables, rewrite
 from emrot.particles import ColumnNames, InputOptions, ParticleTable
@@ -185,6 +183,8 @@ def convert_document(document: Document, options: InputOptions, wanted: ConvertO
     _note_unused(wanted, target, destination, document.notices)
     source = None if options.source is None else resolve(options.source)
     if action == "export":
+        from emrot.operations.export import export  # a rewrite starts sooner without it
+
         assert target
         check_no_hidden_angles(tables[0])
         return export(single_table(tables), target, destination, wanted)
@@ -230,6 +230,8 @@ def _sizes(fill: FillValues | None) -> FillValues:
 
 
 def _into_template(table: ParticleTable, wanted: ConvertOptions) -> Report:
+    from emrot.operations.into import write_into  # a rewrite starts sooner without it
+
     assert wanted.into is not None
     options = InputOptions(
         wanted.target,

@@ -5,7 +5,6 @@ from typing import Any
 
 import numpy as np
 import pyarrow as pa
-import pyarrow.compute as pc
 
 from emrot.errors import DataError
 from emrot.particles.model import Particles, Rotations
@@ -14,6 +13,7 @@ from emrot.particles.units import Units
 from emrot.presets.fields import FIELDS, TEXTS, components, split_axis
 from emrot.rotations import turned
 from emrot.streaming import Rows, columns
+from emrot.streaming import compute as pc
 from emrot.streaming.columns import Floats, Stored, Text
 
 

@@ -4,11 +4,11 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 
 import numpy as np
-import pyarrow.compute as pc
 
 from emrot.errors import Notices, UsageError
 from emrot.particles.model import Identity
 from emrot.streaming import columns
+from emrot.streaming import compute as pc
 from emrot.streaming.columns import Text
 
 Replacements = str | Iterable[str] | Mapping[str, str]

@@ -5,7 +5,6 @@ from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
-import pyarrow.compute as pc
 
 from emrot.errors import DataError, no_effect
 from emrot.particles.optics import OpticsLookup
@@ -19,6 +18,7 @@ from emrot.rotations import axis_rotation
 from emrot.rotations.convention import LARGEST
 from emrot.rotations.groups import PointGroup
 from emrot.streaming import Rows, columns
+from emrot.streaming import compute as pc
 from emrot.streaming.columns import Floats, Ints, Mask, Stored, Text
 
 # So many rotations that all lie within 2π degrees of the identity are no accident.

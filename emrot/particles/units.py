@@ -7,13 +7,13 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 
 import numpy as np
-import pyarrow.compute as pc
 
 from emrot.errors import DataError
 from emrot.particles.table import ParticleTable
 from emrot.presets import ColumnRule
 from emrot.presets.fields import BOX_UNIT, LENGTHS, PIXEL_SIZES, TILT_SIZE, components, split_axis
 from emrot.streaming import Rows
+from emrot.streaming import compute as pc
 from emrot.streaming.columns import Floats, Mask
 
 _MARGIN = 20.0  # Å or voxels; offsets and refinement may take a particle just over the edge

@@ -5,6 +5,7 @@ import re
 import sys
 from collections.abc import Callable
 from dataclasses import MISSING, dataclass, field, fields, is_dataclass, replace
+from functools import lru_cache
 from pathlib import Path
 from types import UnionType
 from typing import Any, Literal, get_args, get_origin
@@ -69,7 +70,7 @@ def _keys(chain: list[Path], find: Callable[[str, Path], Path]) -> dict[str, Any
         data = stream.read(_LARGEST_FILE + 1)
     if len(data) > _LARGEST_FILE:
         raise UsageError("a preset file is at most 1 MB.")
-    keys = tomllib.loads(re.sub(r"\r\n?", "\n", decode_text(data)))
+    keys = _parsed(data)
     if "extends" not in keys:
         return keys
     parent = find(_checked_value(str, keys["extends"], "extends"), chain[-1])
@@ -77,6 +78,12 @@ def _keys(chain: list[Path], find: Callable[[str, Path], Path]) -> dict[str, Any
         raise UsageError("'extends' goes round in a circle.")
     inherited = _keys([*chain, parent], find)
     return _merged({key: value for key, value in inherited.items() if key != "aliases"}, keys)
+
+
+@lru_cache(maxsize=64)
+def _parsed(data: bytes) -> dict[str, Any]:
+    """Parse a file once, however many presets extend it. Do not change the result."""
+    return tomllib.loads(re.sub(r"\r\n?", "\n", decode_text(data)))
 
 
 def _merged(old: dict[str, Any], new: dict[str, Any]) -> dict[str, Any]:

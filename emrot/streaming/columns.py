@@ -12,11 +12,11 @@ from typing import Any, TypeAlias
 
 import numpy as np
 import pyarrow as pa
-import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from emrot.errors import DataError
 from emrot.parsing import parse_number
+from emrot.streaming import compute as pc
 from emrot.streaming.digits import Floats as Floats
 from emrot.streaming.digits import print_decimals
 from emrot.streaming.scanning import Ints as Ints

@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 
 NEWLINE, BLANK = 10, 32
 WINDOW = 16  # bytes that are looked at in one step; their marks fill a uint16
+_TILE = 1 << 16  # groups of eight bytes, whose marks stay in the processor's cache
 
 Bytes = NDArray[np.uint8]
 Ints = NDArray[np.int64]
@@ -57,11 +58,14 @@ def plain_line_ends(buffer: Bytes) -> Ints | None:
 
 def _after_rare(compare: np.ufunc, buffer: NDArray[Any], value: int) -> Ints:
     """Return the offset after each byte that passes a test, looking at eight at a time."""
-    marks = np.empty(-(-len(buffer) // 8) * 8, bool)
-    marks[len(buffer) :] = False
-    compare(buffer, value, out=marks[: len(buffer)])
-    groups = np.flatnonzero(marks.view(np.uint64) != 0)
-    within = np.flatnonzero(marks.view(np.uint64).take(groups).view(bool))
+    whole = len(buffer) // 8 * 8
+    eights, has_any = buffer[:whole].view(np.uint64), np.empty(whole // 8, bool)
+    for at in range(0, len(eights), _TILE):
+        marks = compare(eights[at : at + _TILE].view(buffer.dtype), value)
+        np.not_equal(marks.view(np.uint64), 0, out=has_any[at : at + _TILE])
+    groups = np.append(np.flatnonzero(has_any), len(eights))  # and the bytes that are left over
+    near = np.append(eights.take(groups[:-1]).view(buffer.dtype), buffer[whole:])
+    within = np.flatnonzero(compare(near, value))
     ends: Ints = 8 * groups.take(within >> 3) + (within & 7) + 1
     return ends
 

@@ -205,7 +205,7 @@ class TextTable(Table):
             if (old := layout.get(new))
         }
         first_kept = next(n for n, label in enumerate(self.labels) if label not in edit.removed)
-        nothing = columns.repeated("", len(rows) if edit.removed else 0)
+        nothing = columns.split_at(b"", np.zeros(len(rows) + 1, np.int64))
         for n, label in enumerate(self.labels):
             if label in changed:
                 yield changed[label]

@@ -1,5 +1,6 @@
 """Work on chunks in threads, and hand the results over in order."""
 
+import os
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
@@ -24,7 +25,7 @@ def ordered_map(function: Callable[[Item], Result], items: Iterable[Item]) -> It
     pool = ThreadPoolExecutor(WORKERS)
     pending: deque[Future[Result]] = deque()
     try:
-        if not _start_workers(pool):
+        if _has_one_core() or not _start_workers(pool):
             yield from map(function, items)
             return
         for item in items:
@@ -35,6 +36,11 @@ def ordered_map(function: Callable[[Item], Result], items: Iterable[Item]) -> It
             yield pending.popleft().result()
     finally:
         pool.shutdown(wait=False, cancel_futures=True)
+
+
+def _has_one_core() -> bool:
+    """Tell whether threads would only take turns, and push each other's chunks out of the cache."""
+    return hasattr(os, "sched_getaffinity") and len(os.sched_getaffinity(0)) == 1
 
 
 def _start_workers(pool: ThreadPoolExecutor) -> bool:

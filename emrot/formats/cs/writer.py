@@ -4,13 +4,13 @@ import re
 from typing import Any, BinaryIO
 
 import numpy as np
-import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from emrot.errors import DataError
 from emrot.formats.cs.fields import every_row, name_and_index
 from emrot.formats.npy import check_text_widths, write_records
 from emrot.streaming import TableToWrite, columns
+from emrot.streaming import compute as pc
 from emrot.streaming.columns import Column, Columns, Computed
 from emrot.streaming.records import Records
 

@@ -3,12 +3,12 @@
 import re
 
 import numpy as np
-import pyarrow.compute as pc
 
 from emrot.formats.csv.sniff import COMMA_NUMBER, CsvLayout, hash_begins_row
 from emrot.formats.csv.totals import end_of_rows
 from emrot.formats.csv.writer import FORMULA, quoted
 from emrot.streaming import Edit, Source, columns
+from emrot.streaming import compute as pc
 from emrot.streaming.columns import Column, Computed, Ints, Mask, Text
 from emrot.streaming.scanning import is_one_of, skip_blanks
 from emrot.streaming.text import FieldSpans, RawChunk

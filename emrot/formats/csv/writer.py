@@ -6,10 +6,10 @@ pyarrow.csv would change the files: it puts every label and text in quotes, or e
 from typing import BinaryIO
 
 import numpy as np
-import pyarrow.compute as pc
 
 from emrot.errors import DataError
 from emrot.streaming import TableToWrite, columns
+from emrot.streaming import compute as pc
 from emrot.streaming.columns import Column, Columns, Text
 from emrot.streaming.source import suffix_of
 

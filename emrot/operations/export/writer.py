@@ -7,7 +7,6 @@ from dataclasses import replace
 from typing import Any, BinaryIO
 
 import numpy as np
-import pyarrow.compute as pc
 
 from emrot.errors import DataError, UsageError, no_effect
 from emrot.formats.star.writer import write_loop, write_pairs
@@ -25,6 +24,7 @@ from emrot.particles.tomograms import map_text
 from emrot.presets import ColumnRule
 from emrot.presets.fields import TEXTS
 from emrot.streaming import Rows, TableToWrite, columns
+from emrot.streaming import compute as pc
 from emrot.streaming.columns import Column, Columns, Floats, Text
 from emrot.streaming.output import all_or_none, open_output
 
