@@ -14,6 +14,7 @@ from emrot.streaming import Document, Format, Source, TableToWrite, columns
 from emrot.streaming import compute as pc
 from emrot.streaming.alignment import Slots
 from emrot.streaming.columns import Column, Columns, Computed, Floats, Mask, Text
+from emrot.streaming.lines import join_rows
 from emrot.streaming.scanning import BLANK
 from emrot.streaming.source import decode
 from emrot.streaming.splice import Replacement
@@ -198,7 +199,7 @@ def _write(stream: BinaryIO, table: TableToWrite) -> None:
             )
             for label, (width, _) in layout.items()
         ]
-        return columns.join_rows(fields, "")
+        return join_rows(fields, "")
 
     stream.writelines(table.map_chunks(encode))
 

@@ -20,9 +20,9 @@ from emrot.streaming import (
     Source,
     Table,
     TableToWrite,
-    columns,
 )
 from emrot.streaming.columns import Floats, Stored
+from emrot.streaming.lines import numeric_rows
 from emrot.streaming.source import open_source
 from emrot.streaming.text import TextTable, text_document
 
@@ -111,9 +111,7 @@ def _open(source: Source) -> Document:
 def _write(stream: BinaryIO, table: TableToWrite) -> None:
     # ArtiaX knows the remark from the 20 labels by the word PEET.
     stream.write(f"{_HEADER},CREATED WITH emrot FOR PEET\n".encode())
-    stream.writelines(
-        table.map_chunks(lambda chunk: columns.numeric_rows(chunk, table.labels, ","))
-    )
+    stream.writelines(table.map_chunks(lambda chunk: numeric_rows(chunk, table.labels, ",")))
 
 
 PEET = Format("peet", "PEET motive list", (), _recognise, _open, _write, lambda _: _LABELS)

@@ -14,6 +14,7 @@ from emrot.streaming import Document, Edit, Format, Rows, Source, TableToWrite, 
 from emrot.streaming import compute as pc
 from emrot.streaming.alignment import Slots
 from emrot.streaming.columns import Column, Columns, Computed
+from emrot.streaming.lines import join_rows
 from emrot.streaming.scanning import skip_blanks
 from emrot.streaming.splice import Replacement
 from emrot.streaming.text import FieldSpans, RawChunk, TextRows, text_document
@@ -176,7 +177,7 @@ def _write(stream: BinaryIO, table: TableToWrite) -> None:
         count = columns.repeated(str(len(registers)), len(keys))
         cells = [(columns.as_text(Computed(keys, 0)), 10 if wide else 5), (count, 4 if wide else 1)]
         cells += [(columns.as_text(chunk[label]), 13) for label in registers]
-        return keys, columns.join_rows([pc.ascii_lpad(text, width) for text, width in cells], " ")
+        return keys, join_rows([pc.ascii_lpad(text, width) for text, width in cells], " ")
 
     all_keys = [np.zeros(0)]
     for keys, data in table.map_chunks(encode):

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from typing import BinaryIO
 
 from emrot.streaming import Document, Format, Source, TableToWrite, columns
+from emrot.streaming.lines import numeric_rows
 from emrot.streaming.source import decode
 from emrot.streaming.text import text_document
 from emrot.streaming.words import WordTable, data_lines
@@ -52,9 +53,7 @@ def _fixed_labels(labels: Sequence[str]) -> Sequence[str]:
 
 
 def _write(stream: BinaryIO, table: TableToWrite) -> None:
-    stream.writelines(
-        table.map_chunks(lambda chunk: columns.numeric_rows(chunk, table.labels, " "))
-    )
+    stream.writelines(table.map_chunks(lambda chunk: numeric_rows(chunk, table.labels, " ")))
 
 
 TBL = Format("tbl", "Dynamo table", (".tbl",), _recognise, _open, _write, _fixed_labels)

@@ -1,6 +1,6 @@
 """Turn a chunk of a table's rows into the hub's `Particles`."""
 
-from collections.abc import Iterable
+from collections.abc import Container, Iterable, Iterator
 from typing import Any
 
 import numpy as np
@@ -25,12 +25,21 @@ def decode(units: Units, rows: Rows, wanted: Iterable[str]) -> Particles:
     that the table lacks.
     """
     values: dict[str, Any] = dict.fromkeys(split_axis(name)[0] for name in wanted)
+    rows.parse(_numeric_labels(units.table, values))
     in_image = [x for x in ("index", "stack") if x in values and not units.table.sources.states(x)]
     if in_image:
         index, stack = split_images(_text(units, rows, "image"))
         values |= {name: index if name == "index" else stack for name in in_image}
     values |= {name: _field(units, rows, name) for name in values if name not in in_image}
     return Particles.from_fields(rows.row_numbers, values)
+
+
+def _numeric_labels(table: ParticleTable, wanted: Container[str]) -> Iterator[str]:
+    """Yield the particles' own columns of numbers that hold the `wanted` fields."""
+    for name, source in table.sources.columns.items():
+        is_number = name not in TEXTS and name != "uid" and not source.rule.choices
+        if is_number and not source.in_optics and split_axis(name)[0] in wanted:
+            yield source.label
 
 
 def stored_vector(units: Units, rows: Rows, name: str) -> Floats:

@@ -136,6 +136,9 @@ class ParticleTable(RecognisedTable):
 
     def tomograms_of(self, rows: Rows) -> tuple[list[Tomogram], Ints]:
         """Return the rows' distinct tomograms in --tomograms, and each row's place among them."""
+        return rows.once(self._tomograms_of)
+
+    def _tomograms_of(self, rows: Rows) -> tuple[list[Tomogram], Ints]:
         assert self.options.tomograms
         self.options.used.add("tomograms")
         found, places = self.options.tomograms.of_rows(self.micrograph_keys(rows), self.notices)
@@ -157,6 +160,9 @@ class ParticleTable(RecognisedTable):
 
     def extra_rotation(self, rows: Rows) -> Floats:
         """Return S: the subtomogram's orientation, the in-plane angle or the flip, if any."""
+        return rows.once(self._extra_rotation)
+
+    def _extra_rotation(self, rows: Rows) -> Floats:
         product = np.eye(3)
         for label, turn in self.extra_turns.items():
             axis = np.eye(3)["xyz".index(turn.axis)]

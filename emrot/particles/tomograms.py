@@ -54,6 +54,8 @@ class Tomograms:
 
     def get(self, key: str) -> Tomogram | None:
         """Return the tomogram that a table calls `key`, if it is listed under that name."""
+        if key in self._lookups[0]:  # as is usual, and with no need for its stem
+            return self._lookups[0][key]
         keys = zip(self._lookups, (key, key, _stem(key)), strict=True)
         return next((lookup[key] for lookup, key in keys if key in lookup), None)
 

@@ -2,7 +2,7 @@
 
 import copy
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
 from typing import Any, TypeVar
 
 import numpy as np
@@ -33,6 +33,7 @@ class Rows(ABC):
         self._faults = faults or {}
         self._whole = True
         self._numbers: dict[str, Floats] = {}
+        self._derived: dict[Hashable, Any] = {}
 
     def __len__(self) -> int:
         return len(self.index)
@@ -45,7 +46,7 @@ class Rows(ABC):
     def select(self: SomeRows, rows: NDArray[Any]) -> SomeRows:
         """Keep some rows, or repeat them, by a mask or by rising indices."""
         chosen = copy.copy(self)
-        chosen.index, chosen._whole = self.index[rows], False
+        chosen.index, chosen._whole, chosen._derived = self.index[rows], False, {}
         return chosen
 
     def column(self, label: str) -> Stored:
@@ -62,6 +63,13 @@ class Rows(ABC):
         """Return a column as doubles, with NaN where a cell is no number. Do not change it."""
         self.parse([label])
         return self._numbers[label] if self._whole else self._numbers[label][self.index]
+
+    def once(self, derive: Callable[["Rows"], Result]) -> Result:
+        """Return ``derive(self)``, which is worked out only the first time. Do not change it."""
+        if derive not in self._derived:
+            self._derived[derive] = derive(self)
+        result: Result = self._derived[derive]
+        return result
 
     def text(self, label: str) -> Text:
         """Return a column as text, whatever the file holds."""

@@ -14,7 +14,6 @@ import numpy as np
 import pyarrow as pa
 from numpy.typing import NDArray
 
-from emrot.errors import DataError
 from emrot.parsing import parse_number
 from emrot.streaming import compute as pc
 from emrot.streaming.digits import Floats as Floats
@@ -22,7 +21,6 @@ from emrot.streaming.digits import print_decimals
 from emrot.streaming.scanning import Ints as Ints
 from emrot.streaming.scanning import Mask as Mask
 from emrot.streaming.scanning import windows
-from emrot.streaming.source import LONGEST_LINE
 
 Text: TypeAlias = Any  # pa.LargeStringArray; pyarrow has no type stubs
 
@@ -48,6 +46,7 @@ Column: TypeAlias = Computed | Stored
 Columns = dict[str, Column]
 
 _PLAIN_NUMBER = r"^[-+]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][-+]?[0-9]+)?$"
+_NAME = r"[/@_a-cf-hj-zA-CF-Z]"  # no spelling of a number has these, so such cells need no look
 _COMPLEX = re.compile(r"(.*[\d.])([-+][\d.]+(?:e[-+]?\d+)?)i")
 _WIDEST_NUMBER = 40  # characters, with padding; wider fields are padded one by one
 
@@ -83,7 +82,7 @@ def has_repeats(values: NDArray[Any]) -> bool:
 
 def repeated(word: str, count: int) -> Text:
     """Return a column with `word` in each of `count` rows."""
-    return take(texts([word]), np.zeros(count, np.int64))
+    return of_one_length(np.frombuffer(word.encode(errors="replace") * count, np.uint8), count)
 
 
 def slices(data: Any, starts: NDArray[Any], ends: NDArray[Any]) -> Text:
@@ -145,17 +144,9 @@ def join_cells(*parts: Text | str, separator: str = "") -> Text:
     return pc.binary_join_element_wise(*cells, constant(separator))
 
 
-def join_rows(cells: Sequence[Text], separator: str) -> memoryview:
-    """Return one line for each row of the columns."""
-    lines = join_cells(*cells[:-1], join_cells(cells[-1], "\n"), separator=separator)
-    if lengths(lines).max(initial=0) > LONGEST_LINE:
-        raise DataError(f"A row would be longer than {LONGEST_LINE >> 20} MB: shorten its text.")
-    return bytes_of(lines)
-
-
-def numeric_rows(chunk: Columns, labels: Sequence[str], separator: str) -> memoryview:
-    """Return the lines of a format that has numbers only."""
-    return join_rows([as_text(chunk[label]) for label in labels], separator)
+def of_one_length(data: NDArray[Any], count: int) -> Text:
+    """View an array's bytes as `count` cells of equal length."""
+    return split_at(data.view(np.uint8), np.arange(count + 1) * (data.nbytes // max(count, 1)))
 
 
 def lengths(text: Text) -> Ints:
@@ -193,9 +184,11 @@ def as_numbers(column: Column) -> Floats:
     if (numbers := _cast(column, pa.float64())) is not None:
         return array_of(numbers, np.float64)
     plain = matches(column, _PLAIN_NUMBER)
-    values = np.empty(len(column))
+    values = np.full(len(column), np.nan)
     values[plain] = array_of(take(column, np.flatnonzero(plain)).cast(pa.float64()), np.float64)
-    values[~plain] = [_parse_cell(c) for c in take(column, np.flatnonzero(~plain)).to_pylist()]
+    others = np.flatnonzero(~plain)
+    others = others[~matches(take(column, others), _NAME)]
+    values[others] = [_parse_cell(cell) for cell in take(column, others).to_pylist()]
     return values
 
 
@@ -208,16 +201,44 @@ def as_text(column: Column) -> Text:
     if not isinstance(column, np.ndarray):
         return column
     if column.dtype.kind in "iu" or (column.dtype.kind == "f" and column.dtype.itemsize in (4, 8)):
-        text = pa.array(column.astype(column.dtype.newbyteorder("="))).cast(pa.large_string())
-        if column.dtype.kind != "f":
-            return text
-        # Whole numbers keep a point, and so their type when they are read again.
-        whole = np.flatnonzero(matches(text, r"^-?[0-9]+$"))
-        return with_cells(text, whole, join_cells(take(text, whole), ".0"))
+        return _numbers_in_full(column)
     if column.dtype.kind == "S":
-        text = _cast(pa.array(np.ascontiguousarray(column), pa.binary()), pa.large_string())
-        return texts([cell.decode("latin-1") for cell in column]) if text is None else text
+        return _decoded(column)
     return texts([str(cell) for cell in column])
+
+
+def _numbers_in_full(column: NDArray[Any]) -> Text:
+    is_integer = column.dtype.kind != "f"
+    if is_integer and np.abs(doubles := column.astype(np.float64)).max(initial=0) < 1e15:
+        return format_decimals(doubles, 0)
+    native = np.ascontiguousarray(column, column.dtype.newbyteorder("="))
+    kind, buffers = pa.from_numpy_dtype(native.dtype), [None, pa.py_buffer(native)]
+    text = pa.Array.from_buffers(kind, len(native), buffers).cast(pa.large_string())
+    if is_integer:
+        return text
+    # Whole numbers keep a point, and so their type when they are read again.
+    whole = np.flatnonzero(matches(text, r"^-?[0-9]+$"))
+    return with_cells(text, whole, join_cells(take(text, whole), ".0"))
+
+
+def _decoded(column: NDArray[np.bytes_]) -> Text:
+    """Return fields of bytes as text, each up to its first zero."""
+    size, data = column.dtype.itemsize, np.ascontiguousarray(column).view(np.uint8)
+    is_zero = np.ones((len(column), size + 1), bool)
+    np.equal(data.reshape(-1, size), 0, out=is_zero[:, :-1])
+    starts = np.arange(len(column)) * size
+    text = slices(data, starts, starts + is_zero.argmax(axis=1))
+    return text if is_utf8(text) else texts([cell.decode("latin-1") for cell in column])
+
+
+def is_utf8(text: Text) -> bool:
+    """Tell whether cells that were cut from bytes are valid text."""
+    try:
+        if np.frombuffer(bytes_of(text), np.uint8).max(initial=0) > 127:
+            text.validate(full=True)
+    except pa.ArrowInvalid:
+        return False
+    return True
 
 
 def with_flags_as_numbers(column: Column) -> Column:
@@ -261,14 +282,18 @@ def format_decimals(values: Floats, decimals: int, widths: Ints | int = 0) -> Te
     """Write numbers as ``%*.6f`` would, but never as ``-0``."""
     if (widest := int(np.max(widths, initial=0))) > _WIDEST_NUMBER:
         return right_aligned(format_decimals(values, decimals), widths)
-    if not len(values) or not max(values.max(), -values.min()) < 2.0**50 / 10**decimals:
+    low, high = (values.min(), values.max()) if len(values) else (np.nan, np.nan)
+    if low == high and len(values) > 1 and np.min(widths) == widest:
+        return repeated(format_decimals(values[:1], decimals, widest)[0].as_py(), len(values))
+    if not max(high, -low) < 2.0**50 / 10**decimals:
         cells = [f"{round(value, decimals) + 0.0:.{decimals}f}" for value in values.tolist()]
         return right_aligned(texts(cells), widths)
     characters, end, lengths = print_decimals(values, decimals, widest)
     lengths, step = np.maximum(lengths, widths), characters.shape[1]
     if lengths.min() == (size := int(lengths.max())):
-        fields = windows(characters.ravel(), size)[end - size :: step].copy()
-        return split_at(fields.view(np.uint8), np.arange(0, size * len(values) + 1, size))
+        return of_one_length(
+            windows(characters.ravel(), size)[end - size :: step].copy(), len(values)
+        )
     ends = np.arange(end, end + characters.size, step)
     return slices(characters.ravel(), ends - lengths, ends)
 

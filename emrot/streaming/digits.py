@@ -54,6 +54,9 @@ def read_decimals(
         rows = slice(first, first + step)
         lasts = ends[rows].take(positions, axis=1).ravel()
         sizes = None if starts is None else lasts - starts[rows].take(positions, axis=1).ravel()
+        if 3 * len(positions) < ends.shape[1]:
+            # A plain lookup waits for many cache lines at once, and copying windows for one by one.
+            buffer.take(np.concatenate([lasts - WINDOW, lasts]), mode="clip")
         found = _read_windows(_windows_before(buffer, lasts), sizes)
         values[:, rows] = found.values.reshape(-1, shape[0]).T
         traits[:, rows] = found.traits.reshape(-1, shape[0]).T

@@ -205,7 +205,7 @@ class TextTable(Table):
             if (old := layout.get(new))
         }
         first_kept = next(n for n, label in enumerate(self.labels) if label not in edit.removed)
-        nothing = columns.split_at(b"", np.zeros(len(rows) + 1, np.int64))
+        nothing = columns.repeated("", len(rows))
         for n, label in enumerate(self.labels):
             if label in changed:
                 yield changed[label]
@@ -328,13 +328,9 @@ class TextRows(Rows):
 
     def _column(self, label: str) -> Text:
         text = columns.slices(self.raw.data, *self.value_spans(label))
-        cells = np.frombuffer(columns.bytes_of(text), np.uint8)
-        if not self.raw.is_plain and cells.max(initial=0) > 127:
-            try:
-                text.validate(full=True)
-            except pa.ArrowInvalid:
-                encoded = text.view(pa.large_binary()).to_pylist()
-                text = columns.texts([decode(self.table.source.to_utf8(x)) for x in encoded])
+        if not self.raw.is_plain and not columns.is_utf8(text):
+            cells = text.view(pa.large_binary()).to_pylist()
+            text = columns.texts([decode(self.table.source.to_utf8(cell)) for cell in cells])
         return self.table.unescape(text, label)
 
     def _where(self, row: int) -> str:

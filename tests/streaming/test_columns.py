@@ -42,3 +42,14 @@ def test_a_width_only_adds_blanks(values, decimals, data):
 def test_a_column_parses_as_its_cells_do(cells):
     expected = [parse_number(cell) for cell in cells]
     assert np.array_equal(columns.as_numbers(columns.texts(cells)), expected, equal_nan=True)
+
+
+@given(st.lists(st.integers(-(2**63), 2**63 - 1) | st.integers(-(10**15), 10**15), max_size=4))
+def test_integers_keep_every_digit(numbers):
+    assert columns.as_text(np.array(numbers, np.int64)).to_pylist() == list(map(str, numbers))
+
+
+def test_fields_of_bytes_end_at_a_zero_and_need_not_be_utf8():
+    fields = np.array([b"abc", b"", b"a\0c", "é".encode()])
+    assert columns.as_text(fields).to_pylist() == ["abc", "", "a", "é"]
+    assert columns.as_text(np.array([b"\xe9", b"ab"])).to_pylist() == ["é", "ab"]

@@ -7,7 +7,6 @@ from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import islice, pairwise
-from statistics import median_high
 from typing import Any
 
 from emrot.errors import DataError, counted
@@ -18,6 +17,7 @@ from emrot.streaming.source import MOST_COLUMNS, decode
 # The first that splits the lines evenly wins, so decimal commas never pass for separators.
 _SEPARATORS = (b"\t", b";", b",", b"|", b" ")
 _RECORDS = 200
+_PLAIN_NUMBER = re.compile(r"-?[0-9]{1,20}(\.[0-9]{0,20})?")
 COMMA_NUMBER = r"^([-+−]?[0-9]*),([0-9]+([eEdD][-+]?[0-9]+)? ?[°º]?)$"
 _POINT_NUMBER = r"^[-+−]?[0-9]*\.[0-9]+([eEdD][-+]?[0-9]+)? ?[°º]?$"
 
@@ -91,7 +91,9 @@ def sniff(source: Source) -> CsvLayout:
     head = source.head[: source.start] + b"".join(source.lines)
     if len(source.lines) == 1 and source.size > len(source.head):
         raise source.error(0, "the first line is too long for a table")
-    tries = {separator: _records(head, source.start, separator) for separator in _SEPARATORS}
+    # One that never occurs splits nothing. But a tab wins where none does, and is a blank too.
+    possible = [x for x in _SEPARATORS if x in head or x in b"\t "]
+    tries = {separator: _records(head, source.start, separator) for separator in possible}
     separator = max(tries, key=lambda separator: _evenness(tries[separator]))
     records = [record for record in tries[separator] if not record.is_comment]
     if not records:
@@ -100,7 +102,8 @@ def sniff(source: Source) -> CsvLayout:
     width = _usual_width(records)
     if width > MOST_COLUMNS:
         raise source.error(records[0].start, f"a table has at most {MOST_COLUMNS:,} columns")
-    typical = median_high([r.numbers for r in records if r.numbers] or [1])
+    counts = sorted(record.numbers for record in records if record.numbers) or [1]
+    typical = counts[len(counts) // 2]
 
     def is_row(record: Record) -> bool:
         if len(record.cells) == width:
@@ -269,4 +272,6 @@ def cell_number(cell: str) -> float:
 
 
 def _is_number(cell: str) -> bool:
+    if _PLAIN_NUMBER.fullmatch(cell):  # which is most often so, and far quicker to see
+        return True
     return not math.isnan(cell_number(cell)) or cell.lower() in ("nan", "inf", "-inf")

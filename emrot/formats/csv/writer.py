@@ -11,6 +11,7 @@ from emrot.errors import DataError
 from emrot.streaming import TableToWrite, columns
 from emrot.streaming import compute as pc
 from emrot.streaming.columns import Column, Columns, Text
+from emrot.streaming.lines import join_rows
 from emrot.streaming.source import suffix_of
 
 # What a spreadsheet would run. An apostrophe in front makes it text, and the reader takes that
@@ -34,7 +35,7 @@ def write_csv(stream: BinaryIO, table: TableToWrite) -> None:
         for others in written[1:] if len(empty) else ():
             empty = empty[columns.lengths(others)[empty] == 0]
         first = columns.with_cells(written[0], empty, columns.repeated('""', len(empty)))
-        return columns.join_rows([first, *written[1:]], separator)
+        return join_rows([first, *written[1:]], separator)
 
     header, _ = _cells(columns.texts(table.labels), separator)
     stream.write(separator.join(header.to_pylist()).encode() + b"\n")

@@ -10,6 +10,7 @@ import numpy as np
 from emrot.errors import DataError, Notices, UsageError
 from emrot.streaming import TableToWrite, columns
 from emrot.streaming.columns import Column, Columns, Text
+from emrot.streaming.lines import join_rows
 
 # What STAR reserves; a # anywhere, for starfile; and what is not ASCII, for gemmi.
 _SPECIAL = r"""^$|[^!-~]|#|^[_$;'"\[\]]|^(?i:data_|loop_|save_|stop_|global_)"""
@@ -30,7 +31,7 @@ def write_loop(stream: BinaryIO, table: TableToWrite) -> None:
     def encode(chunk: Columns) -> memoryview:
         always = "quoted" in table.style
         cells = [_new_cells(chunk[label], always, table.notices) for label in table.labels]
-        return columns.join_rows(cells, " ")
+        return join_rows(cells, " ")
 
     stream.writelines(table.map_chunks(encode))
     stream.write(b"\n")

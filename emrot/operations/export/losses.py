@@ -20,6 +20,7 @@ class Losses:
 
     def look_at(self, rows: Rows) -> None:
         """Take in a chunk. This may be called from several threads."""
+        rows.parse(x for x in [*self.zeros] if x in self._plan.table.block.labels)
         self.zeros.difference_update([x for x in [*self.zeros] if self._numbers(rows, x).any()])
         self._neutral.difference_update([x for x in [*self._neutral] if self._is_used(rows, x)])
 
