@@ -1,4 +1,4 @@
-"""With every shortcut switched off, a job gives the same bytes, the same table or the same error."""
+"""With every shortcut switched off, a job gives the same bytes, table or error."""
 
 import warnings
 from contextlib import ExitStack
