@@ -40,6 +40,7 @@ FORMS = [
     ("a.star", STAR, "%s %s %s %s %s\n"),
     ("a.star", STAR, "%s\t%s\t%s\t%s\t%s\r\n"),
     ("a.csv", ",".join(["own", *RELION_ANGLES, "name\n"]), "%s,%s, %s,%s,%s\n"),
+    ("a.txt", " ".join(["own", *RELION_ANGLES, "name\n"]), '%12s %12s "%s" %12s %s\n'),
     ("a.tbl", "", "1 1 1 0 0 %s %11s %11s %11s %s\n"),
     (
         "a.par",

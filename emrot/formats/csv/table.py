@@ -31,7 +31,8 @@ class CsvTable(WordTable):
 
     def scan(self, raw: RawChunk) -> FieldSpans:
         if self.separator == " ":
-            return super().scan(raw)
+            spans = super().scan(raw)
+            return spans._replace(are_plain=spans.are_plain and b'"' not in raw.data)
         buffer, line_ends = raw.buffer, raw.line_ends
         is_end = buffer == ord(self.separator)
         is_end[line_ends - 1] = True
