@@ -5,7 +5,6 @@ from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
-import pyarrow.compute as pc
 
 from emrot.errors import DataError, no_effect
 from emrot.particles.optics import OpticsLookup
@@ -19,6 +18,7 @@ from emrot.rotations import axis_rotation
 from emrot.rotations.convention import LARGEST
 from emrot.rotations.groups import PointGroup
 from emrot.streaming import Rows, columns
+from emrot.streaming import compute as pc
 from emrot.streaming.columns import Floats, Ints, Mask, Stored, Text
 
 # So many rotations that all lie within 2π degrees of the identity are no accident.
@@ -95,6 +95,7 @@ class ParticleTable(RecognisedTable):
         if self.chosen_rows is not None:
             rows = rows.select(self.chosen_rows[rows.row_numbers])
         labels = [*self.angle_labels, *self.extra_turns, *also]
+        rows.parse(labels)
         bad, values, largest = rows.faulty, self.angle_values(rows), 0.0
         for label in labels:
             bad |= ~(np.abs(rows.numbers(label)) <= LARGEST)
@@ -141,6 +142,9 @@ class ParticleTable(RecognisedTable):
 
     def tomograms_of(self, rows: Rows) -> tuple[list[Tomogram], Ints]:
         """Return the rows' distinct tomograms in --tomograms, and each row's place among them."""
+        return rows.once(self._tomograms_of)
+
+    def _tomograms_of(self, rows: Rows) -> tuple[list[Tomogram], Ints]:
         assert self.options.tomograms
         self.options.used.add("tomograms")
         found, places = self.options.tomograms.of_rows(self.micrograph_keys(rows), self.notices)
@@ -162,6 +166,9 @@ class ParticleTable(RecognisedTable):
 
     def extra_rotation(self, rows: Rows) -> Floats:
         """Return S: the subtomogram's orientation, the in-plane angle or the flip, if any."""
+        return rows.once(self._extra_rotation)
+
+    def _extra_rotation(self, rows: Rows) -> Floats:
         product = np.eye(3)
         for label, turn in self.extra_turns.items():
             axis = np.eye(3)["xyz".index(turn.axis)]

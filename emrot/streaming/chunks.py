@@ -2,7 +2,7 @@
 
 import copy
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
 from typing import Any, TypeVar
 
 import numpy as np
@@ -33,6 +33,7 @@ class Rows(ABC):
         self._faults = faults or {}
         self._whole = True
         self._numbers: dict[str, Floats] = {}
+        self._derived: dict[Hashable, Any] = {}
 
     def __len__(self) -> int:
         return len(self.index)
@@ -45,7 +46,7 @@ class Rows(ABC):
     def select(self: SomeRows, rows: NDArray[Any]) -> SomeRows:
         """Keep some rows, or repeat them, by a mask or by rising indices."""
         chosen = copy.copy(self)
-        chosen.index, chosen._whole = self.index[rows], False
+        chosen.index, chosen._whole, chosen._derived = self.index[rows], False, {}
         return chosen
 
     def column(self, label: str) -> Stored:
@@ -53,11 +54,22 @@ class Rows(ABC):
         column = self._column(label)
         return column if self._whole else columns.pick(column, self.index)
 
+    def parse(self, labels: Iterable[str]) -> None:
+        """Get columns ready for `numbers`. Several at once take less time than one by one."""
+        if new := [label for label in labels if label not in self._numbers]:
+            self._numbers.update(self._parse(new))
+
     def numbers(self, label: str) -> Floats:
         """Return a column as doubles, with NaN where a cell is no number. Do not change it."""
-        if label not in self._numbers:
-            self._numbers[label] = columns.as_numbers(self._column(label))
+        self.parse([label])
         return self._numbers[label] if self._whole else self._numbers[label][self.index]
+
+    def once(self, derive: Callable[["Rows"], Result]) -> Result:
+        """Return ``derive(self)``, which is worked out only the first time. Do not change it."""
+        if derive not in self._derived:
+            self._derived[derive] = derive(self)
+        result: Result = self._derived[derive]
+        return result
 
     def text(self, label: str) -> Text:
         """Return a column as text, whatever the file holds."""
@@ -76,11 +88,17 @@ class Rows(ABC):
     @property
     def faulty(self) -> Mask:
         """Mark the rows that could not be split into fields."""
+        if not self._faults:
+            return np.zeros(len(self), bool)
         return np.isin(self.index, list(self._faults))
 
     def fault(self, row: int) -> str:
         """Return why a row could not be split into fields, or an empty string if it could."""
         return self._faults.get(int(self.index[row]), "")
+
+    def _parse(self, labels: Sequence[str]) -> dict[str, Floats]:
+        """Return columns as doubles, for every row of the chunk."""
+        return {label: columns.as_numbers(self._column(label)) for label in labels}
 
     @abstractmethod
     def _column(self, label: str) -> Stored:

@@ -8,21 +8,20 @@ import math
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cache
 from typing import Any, TypeAlias
 
 import numpy as np
 import pyarrow as pa
-import pyarrow.compute as pc
 from numpy.typing import NDArray
 
-from emrot.errors import DataError
 from emrot.parsing import parse_number
-from emrot.streaming.source import LONGEST_LINE
+from emrot.streaming import compute as pc
+from emrot.streaming.digits import Floats as Floats
+from emrot.streaming.digits import print_decimals
+from emrot.streaming.scanning import Ints as Ints
+from emrot.streaming.scanning import Mask as Mask
+from emrot.streaming.scanning import windows
 
-Floats = NDArray[np.float64]
-Ints = NDArray[np.int64]
-Mask = NDArray[np.bool_]
 Text: TypeAlias = Any  # pa.LargeStringArray; pyarrow has no type stubs
 
 
@@ -30,11 +29,13 @@ Text: TypeAlias = Any  # pa.LargeStringArray; pyarrow has no type stubs
 class Computed:
     """Numbers that emrot worked out, to be written with `decimals` decimals, or else in full.
 
-    In an edit, NaN means that the old cell stays.
+    Blanks go before those that are narrower than their `widths`. In an edit, NaN means that the
+    old cell stays.
     """
 
     values: Floats
     decimals: int | None
+    widths: Ints | int = 0
 
     def __len__(self) -> int:
         return len(self.values)
@@ -45,8 +46,9 @@ Column: TypeAlias = Computed | Stored
 Columns = dict[str, Column]
 
 _PLAIN_NUMBER = r"^[-+]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][-+]?[0-9]+)?$"
+_NAME = r"[/@_a-cf-hj-zA-CF-Z]"  # no spelling of a number has these, so such cells need no look
 _COMPLEX = re.compile(r"(.*[\d.])([-+][\d.]+(?:e[-+]?\d+)?)i")
-_POWERS = 10 ** np.arange(19, dtype=np.int64)
+_WIDEST_NUMBER = 40  # characters, with padding; wider fields are padded one by one
 
 
 def split_at(data: Any, cuts: NDArray[Any]) -> Text:
@@ -80,7 +82,7 @@ def has_repeats(values: NDArray[Any]) -> bool:
 
 def repeated(word: str, count: int) -> Text:
     """Return a column with `word` in each of `count` rows."""
-    return take(texts([word]), np.zeros(count, np.int64))
+    return of_one_length(np.frombuffer(word.encode(errors="replace") * count, np.uint8), count)
 
 
 def slices(data: Any, starts: NDArray[Any], ends: NDArray[Any]) -> Text:
@@ -142,17 +144,9 @@ def join_cells(*parts: Text | str, separator: str = "") -> Text:
     return pc.binary_join_element_wise(*cells, constant(separator))
 
 
-def join_rows(cells: Sequence[Text], separator: str) -> memoryview:
-    """Return one line for each row of the columns."""
-    lines = join_cells(*cells[:-1], join_cells(cells[-1], "\n"), separator=separator)
-    if lengths(lines).max(initial=0) > LONGEST_LINE:
-        raise DataError(f"A row would be longer than {LONGEST_LINE >> 20} MB: shorten its text.")
-    return bytes_of(lines)
-
-
-def numeric_rows(chunk: Columns, labels: Sequence[str], separator: str) -> memoryview:
-    """Return the lines of a format that has numbers only."""
-    return join_rows([as_text(chunk[label]) for label in labels], separator)
+def of_one_length(data: NDArray[Any], count: int) -> Text:
+    """View an array's bytes as `count` cells of equal length."""
+    return split_at(data.view(np.uint8), np.arange(count + 1) * (data.nbytes // max(count, 1)))
 
 
 def lengths(text: Text) -> Ints:
@@ -160,10 +154,15 @@ def lengths(text: Text) -> Ints:
     return np.diff(offsets_of(text))
 
 
-def right_aligned(text: Text, widths: Ints) -> Text:
-    """Put blanks before each cell, up to that cell's own width."""
+def padding(text: Text, widths: Ints | int) -> Text:
+    """Return the blanks that each cell lacks of its width."""
     cuts = np.concatenate([[0], np.maximum(widths - lengths(text), 0).cumsum()])
-    return join_cells(split_at(b" " * cuts[-1], cuts), text)
+    return split_at(b" " * cuts[-1], cuts)
+
+
+def right_aligned(text: Text, widths: Ints | int) -> Text:
+    """Put blanks before each cell, up to that cell's own width."""
+    return join_cells(padding(text, widths), text) if np.any(widths) else text
 
 
 def is_numeric(column: Column) -> bool:
@@ -185,9 +184,11 @@ def as_numbers(column: Column) -> Floats:
     if (numbers := _cast(column, pa.float64())) is not None:
         return array_of(numbers, np.float64)
     plain = matches(column, _PLAIN_NUMBER)
-    values = np.empty(len(column))
+    values = np.full(len(column), np.nan)
     values[plain] = array_of(take(column, np.flatnonzero(plain)).cast(pa.float64()), np.float64)
-    values[~plain] = [_parse_cell(c) for c in take(column, np.flatnonzero(~plain)).to_pylist()]
+    others = np.flatnonzero(~plain)
+    others = others[~matches(take(column, others), _NAME)]
+    values[others] = [_parse_cell(cell) for cell in take(column, others).to_pylist()]
     return values
 
 
@@ -195,21 +196,49 @@ def as_text(column: Column) -> Text:
     """Return a column as text. Numbers that were not computed keep every digit."""
     if isinstance(column, Computed):
         if column.decimals is not None:
-            return format_decimals(column.values, column.decimals)
-        column = column.values
+            return format_decimals(column.values, column.decimals, column.widths)
+        return right_aligned(as_text(column.values), column.widths)
     if not isinstance(column, np.ndarray):
         return column
     if column.dtype.kind in "iu" or (column.dtype.kind == "f" and column.dtype.itemsize in (4, 8)):
-        text = pa.array(column.astype(column.dtype.newbyteorder("="))).cast(pa.large_string())
-        if column.dtype.kind != "f":
-            return text
-        # Whole numbers keep a point, and so their type when they are read again.
-        whole = np.flatnonzero(matches(text, r"^-?[0-9]+$"))
-        return with_cells(text, whole, join_cells(take(text, whole), ".0"))
+        return _numbers_in_full(column)
     if column.dtype.kind == "S":
-        text = _cast(pa.array(np.ascontiguousarray(column), pa.binary()), pa.large_string())
-        return texts([cell.decode("latin-1") for cell in column]) if text is None else text
+        return _decoded(column)
     return texts([str(cell) for cell in column])
+
+
+def _numbers_in_full(column: NDArray[Any]) -> Text:
+    is_integer = column.dtype.kind != "f"
+    if is_integer and np.abs(doubles := column.astype(np.float64)).max(initial=0) < 1e15:
+        return format_decimals(doubles, 0)
+    native = np.ascontiguousarray(column, column.dtype.newbyteorder("="))
+    kind, buffers = pa.from_numpy_dtype(native.dtype), [None, pa.py_buffer(native)]
+    text = pa.Array.from_buffers(kind, len(native), buffers).cast(pa.large_string())
+    if is_integer:
+        return text
+    # Whole numbers keep a point, and so their type when they are read again.
+    whole = np.flatnonzero(matches(text, r"^-?[0-9]+$"))
+    return with_cells(text, whole, join_cells(take(text, whole), ".0"))
+
+
+def _decoded(column: NDArray[np.bytes_]) -> Text:
+    """Return fields of bytes as text, each up to its first zero."""
+    size, data = column.dtype.itemsize, np.ascontiguousarray(column).view(np.uint8)
+    is_zero = np.ones((len(column), size + 1), bool)
+    np.equal(data.reshape(-1, size), 0, out=is_zero[:, :-1])
+    starts = np.arange(len(column)) * size
+    text = slices(data, starts, starts + is_zero.argmax(axis=1))
+    return text if is_utf8(text) else texts([cell.decode("latin-1") for cell in column])
+
+
+def is_utf8(text: Text) -> bool:
+    """Tell whether cells that were cut from bytes are valid text."""
+    try:
+        if np.frombuffer(bytes_of(text), np.uint8).max(initial=0) > 127:
+            text.validate(full=True)
+    except pa.ArrowInvalid:
+        return False
+    return True
 
 
 def with_flags_as_numbers(column: Column) -> Column:
@@ -249,37 +278,24 @@ def _is_faithful(text: Text, numbers: NDArray[Any]) -> bool:
     return not overflows and not matches(cells, r"^[-+]?[0-9]+$").any()
 
 
-def format_decimals(values: Floats, decimals: int) -> Text:
-    """Write numbers as ``%.6f`` would, by integer arithmetic, and never as ``-0``."""
-    # A cast to Arrow's decimal type takes nearly twice as long, and writes 0E-8 for zero.
-    if not np.abs(values).max(initial=0) < 2.0**50 / 10**decimals:
-        return texts([f"{round(value, decimals) + 0.0:.{decimals}f}" for value in values.tolist()])
-    scaled = np.rint(np.abs(values) * 10**decimals).astype(np.int64)
-    whole = scaled // 10**decimals
-    digits = np.maximum(np.searchsorted(_POWERS, whole, "right"), 1)
-
-    # A row of characters is groups of four digits: room for the sign and the whole part, and
-    # then the point and the fraction, which are one number with a 0 for the point.
-    left, right = int(digits.max(initial=1)) // 4 + 1, decimals // 4 + 1
-    fraction = (scaled - whole * 10**decimals) * 10 ** (4 * right - decimals - 1)
-    groups = np.empty((len(values), left + right), np.uint32)
-    for rest, positions in ((whole, range(left)), (fraction, range(left, left + right))):
-        for position in reversed(positions):
-            higher = rest // 10_000
-            groups[:, position] = _four_digits()[rest - higher * 10_000]
-            rest = higher
-    characters = groups.view(np.uint8).ravel()
-    point = np.arange(len(values)) * 4 * (left + right) + 4 * left
-    characters[point] = ord(".")
-    characters[point - digits - 1] = ord("-")
-    negative = (values < 0) & (scaled > 0)
-    return slices(characters, point - digits - negative, point + decimals + (decimals > 0))
-
-
-@cache
-def _four_digits() -> NDArray[np.uint32]:
-    digits = np.arange(10_000)[:, None] // _POWERS[3::-1] % 10 + ord("0")
-    return digits.astype(np.uint8).view(np.uint32).ravel()
+def format_decimals(values: Floats, decimals: int, widths: Ints | int = 0) -> Text:
+    """Write numbers as ``%*.6f`` would, but never as ``-0``."""
+    if (widest := int(np.max(widths, initial=0))) > _WIDEST_NUMBER:
+        return right_aligned(format_decimals(values, decimals), widths)
+    low, high = (values.min(), values.max()) if len(values) else (np.nan, np.nan)
+    if low == high and len(values) > 1 and np.min(widths) == widest:
+        return repeated(format_decimals(values[:1], decimals, widest)[0].as_py(), len(values))
+    if not max(high, -low) < 2.0**50 / 10**decimals:
+        cells = [f"{round(value, decimals) + 0.0:.{decimals}f}" for value in values.tolist()]
+        return right_aligned(texts(cells), widths)
+    characters, end, lengths = print_decimals(values, decimals, widest)
+    lengths, step = np.maximum(lengths, widths), characters.shape[1]
+    if lengths.min() == (size := int(lengths.max())):
+        return of_one_length(
+            windows(characters.ravel(), size)[end - size :: step].copy(), len(values)
+        )
+    ends = np.arange(end, end + characters.size, step)
+    return slices(characters.ravel(), ends - lengths, ends)
 
 
 def _cast(text: Text, kind: Any) -> Any:
