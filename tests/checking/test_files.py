@@ -214,9 +214,16 @@ def test_the_repaired_table_can_go_to_standard_output(scene, cli):
 def test_progress_rises_through_the_stages(cli):
     shutil.copytree(EXAMPLES / "check", ".", dirs_exist_ok=True)
     token = progress.set((seen := []).append)
-    emrot.check_poses("particles.star", "map.mrc")
+    emrot.check_poses("spoiled.star", "map.mrc", repair="out.star")
     progress.reset(token)
     after_the_table = [fraction for fraction in seen if fraction >= 0.2]
     assert len(after_the_table) > 10
-    assert after_the_table == pytest.approx(sorted(after_the_table))
-    assert 0.8 < seen[-1] <= 1
+    assert seen[-len(after_the_table) :] == pytest.approx(sorted(after_the_table))
+    assert 0.85 < seen[-1] <= 1
+
+
+@pytest.mark.parametrize("count", [1, 3])
+def test_a_handful_of_rows_proves_nothing(scene, check, count):
+    found = check(replace(scene, table=scene.table[:count]).write(), "--particles", 10**6, status=1)
+    assert (found["verdict"], found["particles"]) == ("no fit", count)
+    assert f"but the table has {count} image" in found["said"]

@@ -30,7 +30,8 @@ class Sample:
     """Rows of a table that name different images, in random order."""
 
     poses: Poses
-    fields: _Arrays  # those of CTF_FIELDS that the table has, and perhaps "box"
+    fields: _Arrays  # the CTF, the box and the alignment's pixel size, where the table has them
+    extra_turns: Floats  # (n, 3, 3) S, which some tables keep apart from their angles
     stacks: list[Stack]
     indices: Ints  # from 1
     ranges: dict[Stack, tuple[int, int]]  # the lowest and highest index, over the whole table
@@ -171,7 +172,8 @@ def draw_sample(table: ParticleTable, stacks: Stacks, size: int) -> Sample:
         )
     return Sample(
         Poses(Rotations(kept["rotation"], convention), kept["shift"], kept["pixel_size"]),
-        {name: kept[name] for name in [*wanted, "extra_turn"]},
+        {name: kept[name] for name in wanted},
+        kept["extra_turn"],
         [stacks.open(name) for name in kept["stack"]],
         kept["index"],
         {stacks.open(name): ranges[name] for name in kept["stack"]},

@@ -1,6 +1,7 @@
 """The steps of a check, from the files to the verdict and the repaired table."""
 
 import os
+from contextlib import ExitStack
 from dataclasses import replace
 from numbers import Integral
 
@@ -11,7 +12,7 @@ from emrot.formats.mrc import MrcFile
 from emrot.operations.check.findings import MOST_PARTICLES, findings, headline
 from emrot.operations.check.loading import load, open_map
 from emrot.operations.check.mend import write_repaired
-from emrot.operations.check.progress import stage
+from emrot.operations.check.progress import following_stages, stage
 from emrot.operations.check.repairs import STEPS, Repair
 from emrot.operations.check.result import AS_GIVEN, Details, PoseCheck, Score
 from emrot.operations.check.sample import (
@@ -24,7 +25,7 @@ from emrot.operations.check.scoring import lead, standard_error
 from emrot.operations.check.search import Search, search
 from emrot.operations.check.stacks import Stacks
 from emrot.operations.check.verdict import Evidence, weigh
-from emrot.particles import InputOptions
+from emrot.particles import InputOptions, ParticleTable
 from emrot.particles.opening import TableLike, find_tables, open_input, single_table
 from emrot.particles.quirks import with_units_settled
 from emrot.streaming import PathLike
@@ -53,40 +54,52 @@ def check_table(
     overwrite: bool,
 ) -> PoseCheck:
     """Check a table, and write it to `output` if it needs a repair."""
-    if not (isinstance(particles, Integral) and _FEWEST_PARTICLES <= particles <= MOST_PARTICLES):
-        limits = f"from {_FEWEST_PARTICLES} to {MOST_PARTICLES:,}"
-        raise UsageError(f"--particles is a whole number {limits}, not {particles!r}.")
+    if not (isinstance(particles, Integral) and particles >= _FEWEST_PARTICLES):
+        least = f"of at least {_FEWEST_PARTICLES}"
+        raise UsageError(f"--particles is a whole number {least}, not {particles!r}.")
     if output is not None:
         check_output(output, overwrite)
-    with stage(0, 0.2), open_input(data, options.passthrough) as document:
+    with ExitStack() as files:
+        with following_stages():
+            document = files.enter_context(open_input(data, options.passthrough))
         table = single_table(find_tables(document, options))
         refuse_other_particles(table)
         volume = open_map(map_path)
         path = data if isinstance(data, str | os.PathLike) else None
         stacks = Stacks(path, folder, table.notices, table.name)
         table = with_sizes_of_stack(with_units_settled(table), stacks)
-        sample = draw_sample(table, stacks, particles)
-        sample.check_indices([0, *STEPS])
-        with stage(1, 2.5):
-            images, forms = load(table, sample, volume)
-        with stage(2.5, 4.5):
-            found = search(images, forms)
-        with stage(4.5, 4.5):
-            evidence = weigh(found, sample.fields["extra_turn"])
-        repair = Repair() if evidence.objection else found.repair
-        sample.check_indices({0, repair.step})
+        with stage(0, 0.2):
+            sample = draw_sample(table, stacks, min(particles, MOST_PARTICLES))
+        if particles > MOST_PARTICLES and sample.has_more:
+            table.notices.add(f"No more than {MOST_PARTICLES:,} rows are drawn.")
+        found, evidence = _examine(table, sample, volume)
         table.notices.add("Bad rows were left out: {rows}.", table.rows_dropped)
         table.give_last_notices()
+
         check = _result(found, evidence, sample, volume, output)
-        if repair and output is not None:
+        if check.repairs and output is not None:
             try:
-                write_repaired(table, repair, stacks, output, overwrite)
+                with stage(0.85, 1):
+                    write_repaired(table, found.repair, stacks, output, overwrite)
             except DataError as error:
                 unwritten = replace(check, notices=table.notices.issue())
                 raise RepairRefused(str(error), unwritten) from None
             details = replace(check._details, outcome=f"Wrote the repaired table to {output}.")
             check = replace(check, written=str(output), _details=details)
         return replace(check, notices=table.notices.issue())
+
+
+def _examine(table: ParticleTable, sample: Sample, volume: MrcFile) -> tuple[Search, Evidence]:
+    # A number that is just outside its stack is an error only if no repair explains it.
+    sample.check_indices([0, *STEPS])
+    with stage(0.2, 0.45):
+        images, forms = load(table, sample, volume)
+    with stage(0.45, 0.85):
+        found = search(images, forms)
+    with stage(0.85, 0.85):
+        evidence = weigh(found, sample.extra_turns)
+    sample.check_indices([0] if evidence.objection else [0, found.repair.step])
+    return found, evidence
 
 
 def _result(
