@@ -90,7 +90,7 @@ def test_what_a_symmetric_map_cannot_tell_is_said(check, rng):
 def test_the_unit_of_shifts_is_not_told_with_pixels_near_1(check, rng):
     molecule = Molecule.random(rng, 17)
     scene = Scene.simulated(molecule, random_particles(rng, 100, 2), 48, 1.05, 0.05, rng)
-    assert "in Å or in pixels could not" in check(scene.write())["said"]
+    assert "in Å, in pixels or binned could not" in check(scene.write())["said"]
 
 
 def test_shifts_that_are_mostly_error_are_not_made_smaller(molecule, check, rng):

@@ -32,7 +32,8 @@ class Candidates:
         rescalings = repairs.unit_repairs(float(np.median(poses.pixel_sizes)), other_sizes)
         units = _grouped((x, x.shifts(poses)) for x in rescalings)
         told = [x for x in units if can_tell_scale(poses, poses.shifts, x[0].shifts(poses))]
-        self.misses_pixel_unit = any(x[0].fixes[0].pixel_power and x not in told for x in units)
+        untold = [x.fixes[0] for same in units if same not in told for x in same]
+        self.misses_usual_unit = any(fix.pixel_power or fix.factor == 1 / 2 for fix in untold)
         axes = repairs.SHIFT_AXES if poses.shifts.any() else repairs.SHIFT_AXES[:1]
         steps = {by: Repair((fix,)) for by, fix in repairs.STEPS.items()}
         self._columns: list[tuple[bool, Signs, list[Repair]]] = [

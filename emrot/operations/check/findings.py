@@ -16,6 +16,7 @@ from emrot.operations.check.search import ALIKE, CLEAR, LEAST_GAIN, LIKELY, Sear
 from emrot.operations.check.verdict import Evidence, second_groups
 
 MOST_PARTICLES = 10_000
+_OTHER_ROTATION = 0.7  # the likeness of projections, at most
 
 _OTHER_CAUSES = (
     "Check that the map comes from the same refinement as the poses, and has not been turned or "
@@ -83,7 +84,9 @@ def findings(search: Search, evidence: Evidence, sample: Sample, volume: MrcFile
 
 
 def _other_groups(search: Search) -> Iterator[str]:
-    if repair := _best_of(search, second_groups(search, 0.2, CLEAR)):
+    # A symmetry mate with other shifts is no second group, however far its images are.
+    differs = search.likeness[:, [search.cell[1]]] < _OTHER_ROTATION
+    if repair := _best_of(search, differs & second_groups(search, 0.2, CLEAR)):
         yield (
             f"A part of the rows seems to need the repair '{repair.label}'. If the table was "
             "merged from several, check each of those."
@@ -148,10 +151,10 @@ def _shifts_untold(search: Search, found_unit: bool) -> Iterator[str]:
     poses = search.images.poses
     if not poses.shifts.any():
         yield "The table has no shifts, or they are all 0, so only the rotations were checked."
-    elif search.candidates.misses_pixel_unit and not found_unit:
+    elif search.candidates.misses_usual_unit and not found_unit:
         yield (
-            "Whether the shifts are in Å or in pixels could not be fully told, with shifts of "
-            f"about {typical_size(poses.shifts):.2g} Å and pixels of "
+            "Whether the shifts are in Å, in pixels or binned could not be fully told, with "
+            f"shifts of about {typical_size(poses.shifts):.2g} Å and pixels of "
             f"{np.median(poses.pixel_sizes):.3g} Å."
         )
 

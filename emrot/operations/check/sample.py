@@ -126,8 +126,46 @@ def read_poses(table: ParticleTable, rows: Rows) -> Poses:
 
 
 def draw_sample(table: ParticleTable, stacks: Stacks, size: int) -> Sample:
-    """Read the table once, and keep the `size` rows whose lots are the lowest."""
+    """Return at most `size` rows, and open their stacks."""
     wanted = [x for x in (*CTF_FIELDS, "box", "alignment_pixel_size") if table.sources.states(x)]
+    kept, ranges, total = _lowest_lots(table, wanted, size)
+    if not total:
+        raise DataError(f"{table.name} has no particles that are sound and in use.")
+    _check_kind_of_stack(table, stacks.open(kept["stack"][0]), {*ranges.values()})
+
+    # Symmetry mates share an image, whose noise must count only once.
+    firsts: dict[tuple[str, int], int] = {}
+    for row, image in enumerate(zip(kept["stack"], kept["index"], strict=True)):
+        firsts.setdefault(image, row)
+    kept = {name: values[[*firsts.values()]] for name, values in kept.items()}
+    convention = None if table.known_angles.turn_is_apart else table.known_angles.preset.convention
+    return Sample(
+        Poses(Rotations(kept["rotation"], convention), kept["shift"], kept["pixel_size"]),
+        {name: kept[name] for name in wanted},
+        kept["extra_turn"],
+        [stacks.open(name) for name in kept["stack"]],
+        kept["index"],
+        {stacks.open(name): ranges[name] for name in kept["stack"]},
+        total,
+        total > size,
+    )
+
+
+def _check_kind_of_stack(table: ParticleTable, stack: Stack, ranges: set[tuple[int, int]]) -> None:
+    # Some tables show only by their files that they are of volumes, one to a file.
+    if ranges == {(1, 1)} and len({*stack.files[0].shape}) == 1:
+        raise _subtomograms(table)
+    if not numbers_its_images(table) and stack.count > max(last for _, last in ranges):
+        table.notices.add(
+            f"{stack.name} has more images than {table.name} has rows. If the rows are a "
+            "selection, write them --into the whole table with 'emrot convert', and check that."
+        )
+
+
+def _lowest_lots(
+    table: ParticleTable, wanted: list[str], size: int
+) -> tuple[_Arrays, _Ranges, int]:
+    """Read the table once. Return the rows that are drawn, each stack's range, and the count."""
     needed = [*table.shift_labels, *table.sources.labels_of(["index", *CTF_FIELDS])]
     needed = [label for label in needed if label not in table.sources.labels_of(["stack"])]
     kept, ranges, total = _Arrays(), _Ranges(), 0
@@ -151,35 +189,7 @@ def draw_sample(table: ParticleTable, stacks: Stacks, size: int) -> Sample:
         for name, (low, high) in extremes.items():
             before = ranges.get(name, (low, high))
             ranges[name] = min(low, before[0]), max(high, before[1])
-    if not total:
-        raise DataError(f"{table.name} has no particles that are sound and in use.")
-
-    # Some tables show only by their files that they are of volumes, one to a file.
-    if {*ranges.values()} == {(1, 1)} and len({*stacks.open(kept["stack"][0]).files[0].shape}) == 1:
-        raise _subtomograms(table)
-
-    # Symmetry mates share an image, whose noise must count only once.
-    firsts = {
-        key: row for row, key in [*enumerate(zip(kept["stack"], kept["index"], strict=True))][::-1]
-    }
-    kept = {name: values[sorted(firsts.values())] for name, values in kept.items()}
-    convention = None if table.known_angles.turn_is_apart else table.known_angles.preset.convention
-    first = stacks.open(kept["stack"][0])
-    if not numbers_its_images(table) and first.count > ranges[kept["stack"][0]][1]:
-        table.notices.add(
-            f"{first.name} has more images than {table.name} has rows. If the rows are a "
-            "selection, write them --into the whole table with 'emrot convert', and check that."
-        )
-    return Sample(
-        Poses(Rotations(kept["rotation"], convention), kept["shift"], kept["pixel_size"]),
-        {name: kept[name] for name in wanted},
-        kept["extra_turn"],
-        [stacks.open(name) for name in kept["stack"]],
-        kept["index"],
-        {stacks.open(name): ranges[name] for name in kept["stack"]},
-        total,
-        total > size,
-    )
+    return kept, ranges, total
 
 
 def _values(table: ParticleTable, rows: Rows, wanted: list[str]) -> _Arrays:
