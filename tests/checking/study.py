@@ -21,7 +21,7 @@ from tests.checking.mistakes import MISTAKES, PAIRS, spoiled
 from tests.checking.simulation import ORIGINS, Molecule, Scene, random_particles, relion_angles
 from tests.support import RELION_ANGLES, read_star, relion_matrices
 
-BOX, IMAGES, FIRST_SEED = 48, 300, 200_000
+BOX, IMAGES, FIRST_SEED = 48, 300, 300_000
 SYMMETRIES = ["C1", "C1", "C1", "C1", "C2", "C3", "C7", "D2", "D7", "O", "I"]
 # For a mistake in the shifts to be one at all, they must be more than their errors.
 CLEAR_SHIFTS = {"shifts": (4, 6), "pixels": (1.4, 2.5, 3.3)}
@@ -103,7 +103,7 @@ def outcome(scene, mistakes=()):
         if check.verdict != "repair":
             return check.verdict, str(check)
         degrees, angstrom, number = scene.errors_of(read_star(output)["particles"])
-    if mistakes and max(degrees, angstrom, number) < 0.01:
+    if max(degrees, angstrom, number) < 0.01 < max(scene.errors_of(scene.blocks()["particles"])):
         return "repaired", str(check)
     is_partial = {*check.repairs} < {MISTAKES[name][0] for name in mistakes}
     return "repaired in part" if is_partial else "false repair", str(check)

@@ -82,7 +82,7 @@ def test_what_a_symmetric_map_cannot_tell_is_said(check, rng):
     molecule = Molecule.random(rng, 40, "C2")
     scene = Scene.simulated(molecule, random_particles(rng, 100), 48, 2.5, 0.05, rng)
     found = check(spoiled(scene, "map in z").write(), "--repair", "out.star")
-    assert "would look the same, and be repaired as well: " in found["said"]
+    assert "would look the same, or very nearly: " in found["said"]
     assert all(words in found["said"] for words in ("psi + 180°", "mirrored in z"))
     assert max(spoiled(scene, "map in z").errors_of(read_star("out.star")["particles"])) < 1e-3
 
@@ -161,6 +161,18 @@ def test_a_lead_is_as_unlikely_as_students_t_says(count, rng):
     exact = stats.norm.isf(stats.ttest_rel(scores, others, alternative="greater").pvalue)
     assert exact > 2
     assert lead(scores, others) == pytest.approx(exact, abs=0.02)
+
+
+@pytest.mark.parametrize(("seed", "wanted"), [(200701, "repaired"), (200803, "no fit")])
+def test_errors_in_the_shifts_do_not_make_a_pixel_size_pass_for_a_binning(seed, wanted):
+    """Pixels of 3.3 Å score a little below a binning of 3, and those of 2.5 Å below one of 2."""
+    scene = spoiled(study.Case(seed, **study.CLEAR_SHIFTS).scene, "pixels for Å")
+    assert study.outcome(scene, ["pixels for Å"])[0] == wanted
+
+
+def test_a_repair_that_leaves_the_hand_wrong_is_not_made():
+    """With this octahedral map, psi + 90° is another convention and a faint mirror."""
+    assert study.outcome(study.Case(200586, **study.CLEAR_SHIFTS).unlisted())[0] == "no fit"
 
 
 def test_a_part_of_the_study():

@@ -13,6 +13,7 @@ Cell = tuple[int, int]
 
 _SHIFT_ERROR = 1.5, 0.75  # what a fair alignment may be off by: the larger, in Å and in pixels
 _LEAST_CHANGE = 0.3  # Å
+_NEAR_UNIT = 1.15  # units within this ratio may fit equally, as errors favour the smaller
 
 
 class Candidates:
@@ -51,6 +52,17 @@ class Candidates:
         return sorted(
             (x + repairs.axes_repair(swap, signs, x) + rest for x, rest in pairs), key=len
         )
+
+    def other_units(self, column: int) -> tuple[list[int], list[int]]:
+        """Return the columns with another new unit than this one: the near ones, and the far."""
+        places = [(swap, signs, x[0].step, x[0].rescales) for swap, signs, x in self._columns]
+        near, far = list[int](), list[int]()
+        size = typical_size(self.columns[column].shifts(self.poses))
+        for other, place in enumerate(places):
+            if place == places[column] and other != column:
+                ratio = typical_size(self.columns[other].shifts(self.poses)) / size
+                (near if 1 / _NEAR_UNIT < ratio < _NEAR_UNIT else far).append(other)
+        return near, far
 
     def single_mistakes(self) -> dict[Cell, Repair]:
         """Return the cells that one fix leads to."""

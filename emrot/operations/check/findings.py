@@ -133,7 +133,7 @@ def _rivals_left(search: Search, sample: Sample) -> Iterator[str]:
         more = _more_particles(sample, min(open_leads.values()))
         yield f"These mistakes could not be ruled out: {listing(open_leads, 4)}. {more}"
     if same := list(dict.fromkeys(same)):
-        yield f"These mistakes would look the same, and be repaired as well: {listing(same, 4)}."
+        yield f"These mistakes would look the same, or very nearly: {listing(same, 4)}."
     if harmless := list(dict.fromkeys(harmless)):
         yield (
             "These mistakes could not be told, since they hardly change the images at "

@@ -64,6 +64,12 @@ class Probes:
             [*(self._rotations @ turn for turn in turns), *in_plane], [self._setting]
         )
 
+    def mirrors(self) -> Rivals:
+        """Mirror the map in each axis, and through its centre. Not every repair is tried so."""
+        turned_over = np.diag([1, 1, -1]) @ self._rotations
+        signs = [*(1 - 2 * np.eye(3)), -np.ones(3)]
+        return self._rivals([turned_over * each for each in signs], [self._setting])
+
     def other_readings(self, extra_turns: Floats) -> Rivals:
         """Make the repair on other angles that stand for the same rotations.
 

@@ -74,6 +74,7 @@ def search(images: Images, forms: Sequence[CtfForm]) -> Search:
         if form is not images.ctf:
             images = replace(images, ctf=form)
             grid, cell = _score_all(images, candidates)
+        cell = _likeliest_unit(candidates, grid, cell)
         likeness = _likeness(images, candidates, cell)
         cell = _likeliest_alike(candidates, grid, likeness, cell)
         repair, knows_mirror = _best_variant(images, candidates.repairs_of(cell)[0])
@@ -122,6 +123,14 @@ def _best_form(images: Images, forms: Sequence[CtfForm], repair: Repair) -> CtfF
     scores = [replace(images, ctf=form).scores(repair) for form in forms]
     best = int(np.mean(scores, axis=1).argmax())
     return forms[best if beats(scores[best], scores[0], LIKELY) else 0]
+
+
+def _likeliest_unit(candidates: Candidates, grid: Pixels, cell: Cell) -> Cell:
+    """Among units that are nearly equal, let the commoner mistake win unless it is beaten."""
+    row, column = cell
+    near = candidates.other_units(column)[0]
+    unbeaten = [x for x in near if not beats(grid[:, row, column], grid[:, row, x], LIKELY)]
+    return row, min([column, *unbeaten])
 
 
 def _likeness(images: Images, candidates: Candidates, cell: Cell) -> Pixels:

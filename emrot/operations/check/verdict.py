@@ -82,7 +82,9 @@ def weigh(search: Search, extra_turns: Floats) -> Evidence:
         or _not_borne_out(search, rotations)
     )
     if search.repair and not objection:
-        objection = _mends_only_part(search, probes, extra_turns) or _no_clear_win(search, turns)
+        objection = _mends_only_part(search, probes, extra_turns) or _no_clear_win(
+            search, turns, probes.mirrors()
+        )
     is_off_centre = _is_beaten(search, probes.moved_map(), CLEAR)
     is_partial = agreement.shortfall(_EXPLAINED_WELL) > LIKELY
     explained = agreement.explained / agreement.shared if is_partial else None
@@ -159,6 +161,9 @@ def _vague_unit(search: Search, probes: Probes) -> Objection | None:
     # score must not be all that speaks against larger ones.
     own = probes.scaled_shifts([1, 1.6]) - probes.scaled_shifts([1, 1.6], borrowed=True)
     least = min(float(leads.min()), float(lead(own[:, 0], own[:, 1])))
+    row, column = search.cell
+    far = search.grid[:, row, search.candidates.other_units(column)[1]]
+    least = float(lead(search.scores, far).min(initial=least))
     return Objection(_UNDECIDED, least, concerns_map=False) if least < LIKELY else None
 
 
@@ -210,10 +215,12 @@ def _mends_only_part(search: Search, probes: Probes, extra_turns: Floats) -> Obj
     return None
 
 
-def _no_clear_win(search: Search, turns: Rivals) -> Objection | None:
+def _no_clear_win(search: Search, turns: Rivals, mirrors: Rivals) -> Objection | None:
     """A repair must beat the table as given, and whatever else would give other images."""
     if (over_given := float(lead(search.scores, search.grid[:, 0, 0]))) < CLEAR:
         return Objection(_UNDECIDED, over_given)
-    rivals = Rivals(search.grid, search.likeness), turns
+    if _is_beaten(search, mirrors.scores, LIKELY):
+        return Objection(_UNDECIDED)
+    rivals = Rivals(search.grid, search.likeness), turns, mirrors
     least = min(_least_lead(search, each, 0, _UNLIKE) for each in rivals)
     return Objection(_UNDECIDED, least) if least < LIKELY else None
