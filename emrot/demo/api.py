@@ -12,7 +12,7 @@ from flask import Blueprint, request
 from emrot.demo import narration
 from emrot.demo.controls import in_page_words
 from emrot.demo.form import FieldError, as_text, exactly, field, preset_in, text_of
-from emrot.demo.scene import rotation_scene, step_count, turns_frame
+from emrot.demo.scene import AXIS_AND_ANGLE, rotation_scene, step_count, turns_frame
 from emrot.demo.symbols import symbols, with_symbols
 from emrot.errors import UsageError
 from emrot.explanations import formulas, relation, wording
@@ -26,7 +26,6 @@ routes = Blueprint("demo", __name__)
 
 # Each value has the colour of the step that uses it.
 _COLOURS = {"euler": (0, 1, 2), "polar": (1, 0, 2), "cosines": (0, 0, 0, 1)}
-_AXIS_AND_ANGLE = Convention("cosines")
 _equal_presets = lru_cache(maxsize=256)(relation.equal_presets)
 
 
@@ -127,7 +126,7 @@ def _separation(values: Floats, matrix: Floats, other: Convention) -> dict[str, 
         )
     result = other.to_matrix(values)
     return {
-        "apart": _AXIS_AND_ANGLE.from_matrix(matrix.T @ result)[3],
+        "apart": AXIS_AND_ANGLE.from_matrix(matrix.T @ result)[3],
         "inverse": bool(np.allclose(result, matrix.T) and not np.allclose(result, matrix)),
     }
 
@@ -145,7 +144,9 @@ def _side(form: Convention, values: Floats, longest: int) -> dict[str, Any]:
     else:
         steps, from_axes = number * count, bool(text_of("from_axes"))
     factors = narration.factor_matrices(form, values, steps)
-    return rotation_scene(form, values, min(steps / count, 1), from_axes) | {
+    drawn = rotation_scene(form, values, min(steps / count, 1), from_axes)
+    return drawn | {
+        "turn": "" if factors else narration.single_turn(np.array(drawn["matrix"])),
         "values": as_text(values),
         "exact": exactly(values),
         "factors": np.round(factors, 6).tolist(),

@@ -31,7 +31,7 @@ LESSONS = {
     ),
     "frame": Lesson(
         "Object and frame",
-        {"mode": "numbers", "from": "ccp4", "to": "relion", "values": "60,40,20"},
+        {"mode": "numbers", "from": "ccp4", "to": "relion", "values": "-20,35,120"},
         "CCP4 turns the aeroplane. With the same steps RELION turns the axes x, y, z, and the "
         "aeroplane stays. Step 4 looks from those axes: the aeroplane has made the inverse "
         "rotation, and R is transposed.",

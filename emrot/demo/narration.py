@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from emrot.demo.scene import step_angles, turns_frame
+from emrot.demo.scene import AXIS_AND_ANGLE, step_angles, turns_frame
 from emrot.demo.symbols import symbols
 from emrot.explanations import formulas, relation
 from emrot.presets import Preset
@@ -62,6 +62,13 @@ def product(convention: Convention) -> Product | None:
 def factor_matrices(convention: Convention, values: Floats, steps_done: float) -> list[Floats]:
     found = product(convention)
     return found.matrices(step_angles(convention, values), steps_done) if found else []
+
+
+def single_turn(matrix: Floats) -> str:
+    """Describe R as one turn of the object."""
+    *axis, degrees = AXIS_AND_ANGLE.from_matrix(matrix).round(3) + 0
+    about = f" counter-clockwise about ({', '.join(f'{x:g}' for x in axis)})" * bool(degrees)
+    return f"R turns the object by {degrees:g}°{about}.".replace("(-", "(−").replace(" -", " −")
 
 
 def lock_note(convention: Convention, values: Floats) -> str:

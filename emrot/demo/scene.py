@@ -20,6 +20,7 @@ from emrot.rotations import Convention, Floats, axis_rotation
 from emrot.rotations.kinds import polar_frame
 
 __all__ = [
+    "AXIS_AND_ANGLE",
     "cell_caption",
     "cell_scene",
     "mesh",
@@ -32,7 +33,7 @@ __all__ = [
 _REACH = 1.58  # the page's pictures hold a sphere of this radius, and labels around it
 _ARC_RADII = (1.17, 1.24, 1.31)
 _ORIGIN, _IDENTITY = np.zeros(3), np.eye(3)
-_AXIS_AND_ANGLE = Convention("cosines")
+AXIS_AND_ANGLE = Convention("cosines")
 _CIRCLE = np.radians(np.arange(0, 360, 12))
 _FLOOR = _ARC_RADII[0] * np.column_stack([np.cos(_CIRCLE), np.sin(_CIRCLE), 0 * _CIRCLE])
 
@@ -125,7 +126,7 @@ def rotation_scene(
 def _part_of(turn: Floats, fraction: float) -> Floats:
     if fraction in (0, 1):
         return turn if fraction else _IDENTITY
-    values = _AXIS_AND_ANGLE.from_matrix(turn)
+    values = AXIS_AND_ANGLE.from_matrix(turn)
     return axis_rotation(values[:3], fraction * values[3])
 
 
@@ -162,7 +163,7 @@ def _axis_and_angle(convention: Convention, values: Floats) -> tuple[Floats, flo
     """Return the axis that the values give, and the angle about it in the convention's sense."""
     form, inner = convention.form, values[np.argsort(convention.order)]
     if form.kind == "matrix":
-        inner = _AXIS_AND_ANGLE.from_matrix(Convention("matrix").to_matrix(inner))
+        inner = AXIS_AND_ANGLE.from_matrix(Convention("matrix").to_matrix(inner))
         return inner[:3], inner[3]
     if form.kind == "quaternion":
         inner = np.roll(inner, int(form.scalar_last))
@@ -244,7 +245,7 @@ def cell_scene(
     if "a+b" in NCODES[ncode]:
         scene.add("guide", [_ORIGIN, edges[0] + edges[1]], "a+b")
     if places is not None and rotations is not None:
-        size = 0.42 * (abs(np.linalg.det(edges)) / max(len(places), 2)) ** (1 / 3)
+        size = 0.36 * (abs(np.linalg.det(edges)) / max(len(places), 2)) ** (1 / 3)
         centres = (places @ edges)[:, None]
         scene.points = np.concatenate(
             centres + size * aeroplane.points() @ rotations.swapaxes(1, 2)

@@ -67,6 +67,8 @@ def test_an_axis_of_any_length(visit):
     page = visit("from=pymol&to=ccp4&values=1,1,1,120")
     assert (fields(page), list(outputs(page))) == (["1", "1", "1", "120"], [0, 90, 90])
     assert_aeroplane(page, "source", np.roll(np.eye(3), 1, axis=0))
+    said = "by 120° counter-clockwise about (0.577, 0.577, 0.577)"
+    expect(page.locator("#source .product")).to_contain_text(said)
     after(page, lambda: page.get_by_label("lx slider").fill("0"))
     assert fields(page) == ["0", "0.707107", "0.707107", "120"]
 
@@ -95,7 +97,7 @@ def test_the_builder(visit, tmp_path):
     choose(page, "source", "frame", "frame")
     expect(page.locator("#source .spec")).to_have_text("euler:zyz:frame")
     equal = re.compile(r"relion.*spider \(as gamma beta alpha\)")
-    expect(page.locator("#source .description")).to_contain_text(equal)
+    expect(page.locator("#source .equal")).to_contain_text(equal)
     expect(page.locator("#help")).to_have_attribute(
         "href", re.compile("convention=euler%3Azyz%3Af")
     )

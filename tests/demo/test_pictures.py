@@ -220,8 +220,8 @@ def test_lesson_fixed_and_moving_axes(visit):
 
 def test_lesson_object_and_frame(visit):
     start_lesson(page := visit(), "Object and frame")
-    assert_aeroplane(page, "source", ccp4([60, 40, 20]))
-    assert_aeroplane(page, "target", ccp4([60, 40, 20]).T)
+    assert_aeroplane(page, "source", ccp4([-20, 35, 120]))
+    assert_aeroplane(page, "target", ccp4([-20, 35, 120]).T)
     expect(page.locator("#difference")).to_contain_text("Each result is the inverse of the other")
     go_to_step(page, 3)
     assert_aeroplane(page, "target", IDENTITY)

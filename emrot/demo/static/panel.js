@@ -39,11 +39,12 @@ class Panel {
     const [shown, named] = [info.factors.slice(0, 3), info.factors.slice(3)];
     this.whole = new Matrix(["R"], shown.length ? null : 1, 3);
     this.factors = shown.map((factor) => new Matrix(label(factor), factor.step, 2));
+    this.turn = element("p", { className: "hint" });
     // The last two factors of polar angles only undo the first two.
     const rest = named.map((factor) => element("span", { className: `step${factor.step}` }, ...label(factor)));
     this.product.replaceChildren(
       this.whole.element,
-      shown.length ? element("span", { className: "equals" }, "=") : element("p", { className: "hint" }, info.product),
+      shown.length ? element("span", { className: "equals" }, "=") : this.turn,
       ...this.factors.map((factor) => factor.element),
       ...(rest.length ? [element("div", { className: "rest" }, ...rest)] : []),
     );
@@ -58,6 +59,7 @@ class Panel {
       element.classList.toggle("current", current !== null && step === current);
       element.classList.toggle("later", current !== null && step !== null && step > current);
     }
+    setText(this.turn, scene.turn);
     setText(this.note, scene.note);
   }
 }

@@ -89,7 +89,8 @@ class Picker {
     for (const [menu, value] of Object.entries(chosen)) this.menus[menu].value = value;
     for (const [menu, used] of Object.entries(Picker.uses(form.kind))) this.menus[menu].parentElement.hidden = !used;
     this.part("spec").textContent = info.spec;
-    this.part("description").textContent = info.program ? info.description : `Programs that equal it: ${info.equals.join(", ") || "none"}.`;
+    this.part("description").textContent = info.description;
+    this.part("equal").textContent = info.program ? "" : `Programs that equal it: ${info.equals.join(", ") || "none"}.`;
     const help = new URL(this.part("explain").href);
     help.searchParams.set("convention", info.program || info.spec);
     this.part("explain").href = help;
