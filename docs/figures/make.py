@@ -9,4 +9,5 @@ HERE = Path(__file__).parent
 
 run(["plot", str(HERE.parent / "examples/views.star"), str(HERE / "views.png"), "--overwrite"])
 with demo_page() as page:
+    page.set_viewport_size({"width": 1366, "height": 720})
     page.screenshot(path=HERE / "demo.png")

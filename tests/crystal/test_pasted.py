@@ -60,7 +60,9 @@ def test_files_need_no_readable_atoms(tmp_path):
         gzip.compress((EXAMPLES / "model.pdb").read_bytes())
     )
     assert Cell.given(packed) == Cell(PARAMETERS, "P 1 21 1")
-    (old_mac := tmp_path / "a.cif").write_bytes((CRYSTAL / "fract.cif").read_bytes().replace(b"\n", b"\r"))
+    (old_mac := tmp_path / "a.cif").write_bytes(
+        (CRYSTAL / "fract.cif").read_bytes().replace(b"\n", b"\r")
+    )
     assert Cell.given(old_mac) == Cell((50, 60, 70, 90, 90, 90))
     with pytest.raises(emrot.DataError, match="no unit cell"):
         Cell.given(CRYSTAL / "three.pdb")
