@@ -48,7 +48,11 @@ def test_pasted_lines(text, parameters, group):
 
 @pytest.mark.parametrize(
     ("text", "cause"),
-    [("CRYST1 50 60 70 90 P 1", "has a, b, c"), ("CRYST1 1 1 1 90 90 90 P 1 1", "placeholder")],
+    [
+        ("CRYST1 50 60 70 90 P 1", "has a, b, c"),
+        ("CRYST1 5 6 7 90 1e400 90", "impossible"),
+        ("CRYST1 1 1 1 90 90 90 P 1 1", "placeholder"),
+    ],
 )
 def test_lines_that_are_no_cell(text, cause):
     with pytest.raises(emrot.DataError, match=cause):
