@@ -37,6 +37,7 @@ _FLAG = re.compile(
     r"""(?<![^\s(])--([a-z]{2,}(?:-[a-z]+)*)(?![\w-])(?: ("[^"]*"|\w[\w:=.+-]*\w|\w))?"""
 )
 _FILLS = re.compile(r"--fill \w+=\S*\w(?: --fill \w+=\S*\w)*")
+_NAME_OF_FRAME = re.compile(r"(?<=[a-z,;] )(The (table|reference)\b|Table(?= [AB]\b))")
 _WORDS_OF_CHOICE = ("x", "y", "z", "both", "crystal", "OLD=NEW")
 
 
@@ -72,7 +73,7 @@ def with_keywords(message: str, function: Function, others: Functions) -> str:
     keywords = [keyword_for(match[1]) for match in _FLAG.finditer(message)]
     owners = {keyword: owner for keyword in keywords if (owner := _owner(keyword, candidates()))}
     message = _FLAG.sub(lambda flag: _as_keyword(flag, owners), _FILLS.sub(_as_dict, message))
-    message = re.sub(r"(?<=[a-z,;] )The table\b", "the table", message)  # a DataFrame's name
+    message = _NAME_OF_FRAME.sub(lambda name: name[0].lower(), message)
     for keyword, owner in owners.items():
         if owner is not function and owner.__name__ not in message:
             where = f"{owner.__name__}, not of {function.__name__}"

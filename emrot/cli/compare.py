@@ -21,14 +21,6 @@ from emrot.errors import counted
 if TYPE_CHECKING:
     from emrot.operations.compare import Comparison
 
-_ROWS = {
-    "degrees": "Rotation (°)",
-    "view_degrees": "Viewing direction (°)",
-    "in_plane_degrees": "In-plane (°)",
-    "shift_angstrom": "Shift (Å)",
-    "shift_pixels": "Shift (pixels)",
-}
-
 
 @click.command(
     "compare",
@@ -84,7 +76,7 @@ def command(
       emrot compare phaser.rlist peaks.txt --from-b ccp4-polar --cell data.mtz
     """
     from emrot.formats.extensions import check_extension
-    from emrot.operations.compare import compare
+    from emrot.operations.compare import MEASURES, compare
     from emrot.particles.options import InputOptions
     from emrot.streaming.output import check_output, open_output
 
@@ -105,7 +97,7 @@ def command(
             stream = outputs.enter_context(open_output(csv, overwrite))
             result.particles.to_csv(stream, index=False, float_format="%.6f")
         if plot:
-            save(plot_comparison(result.particles, _ROWS), plot, overwrite)
+            save(plot_comparison(result.particles, MEASURES), plot, overwrite)
     # The command that is suggested for A must read it the same way.
     repeated = _as_typed(arguments)
     if as_json:
@@ -139,8 +131,10 @@ def _as_typed(arguments: dict[str, Any]) -> list[str]:
 
 
 def _text(result: "Comparison", a: str, b: str, options: list[str]) -> str:
+    from emrot.operations.compare import MEASURES
     from emrot.particles.pairing import confirmation
-    from emrot.values.lists import describe_rotation, matrix_text
+    from emrot.values.lists import describe_rotation
+    from emrot.values.matrices import matrix_text
 
     summary = result.summary()
     lines = [
@@ -150,7 +144,7 @@ def _text(result: "Comparison", a: str, b: str, options: list[str]) -> str:
         confirmation(result.confirmed_by),
         f"\n{'':<22}{'median':>10}{'90%':>10}{'largest':>10}",
     ]
-    for name, title in _ROWS.items():
+    for name, title in MEASURES.items():
         if f"median_{name}" in summary:
             figures = (f"{summary[f'{kind}_{name}']:10.3f}" for kind in ("median", "p90", "max"))
             lines.append(f"{title:<22}{''.join(figures)}")

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from emrot.crystal import CellLike, CrystalChange
-from emrot.errors import UsageError, counted, listing, no_effect, notify
+from emrot.errors import UsageError, counted, listing, no_effect, notify, rewording
 from emrot.formats.extensions import check_extension
 from emrot.formats.star import STAR
 from emrot.models import crossing
@@ -20,6 +20,7 @@ from emrot.models.motion import IDENTITY, Motion, Tally
 from emrot.models.pdb import PdbModel
 from emrot.models.placing import Model, Placing
 from emrot.models.pose import Pose, RowChoice, poses_in_rows
+from emrot.notebook import facts_html
 from emrot.particles import InputOptions
 from emrot.particles.opening import TableLike
 from emrot.presets import ConventionLike
@@ -30,6 +31,7 @@ from emrot.streaming.source import bytes_source, open_source, suffix_of
 from emrot.values.lists import has_phaser_lines
 from emrot.values.matrices import matrix_text
 from emrot.values.motion_arguments import given_motion
+from emrot.values.rotation_objects import RotationsLike
 
 _MODELS: dict[str, type[Model]] = {
     ".pdb": PdbModel,
@@ -61,16 +63,21 @@ class ModelReport:
     _summary: str = field(repr=False)
 
     def __str__(self) -> str:
-        return self._summary
+        first, *rest = self._summary.split("\n")
+        return "\n".join([first, *(f"Notice: {text}" for text in self.notices), *rest])
+
+    def _repr_html_(self) -> str:
+        first, _, rest = self._summary.partition("\n")
+        return facts_html(first, {"Notices": "\n".join(self.notices), "Details": rest})
 
 
 def apply_to_model(
     model: PathLike,
     output: PathLike,
     *,
-    rotation: str | ArrayLike | None = None,
+    rotation: str | RotationsLike | None = None,
     convention: ConventionLike | None = None,
-    matrix: str | ArrayLike | None = None,
+    matrix: str | RotationsLike | None = None,
     pose: "TableLike | None" = None,
     row: RowChoice | None = None,
     translate: str | ArrayLike | None = None,
@@ -95,7 +102,7 @@ def apply_to_model(
     model, output
         PDB or mmCIF files, perhaps gzipped. The output's extension may change the format.
     rotation, convention
-        R, as values and their convention.
+        R, as values and their convention; or as scipy's ``Rotation``, with no convention.
     matrix
         R as a 3×3 matrix, or R and t as a 3×4 one; an array or pasted text. Text may also be
         MTRIX or BIOMT lines, or an operator as ChimeraX, REFMAC, O, LSQMAN or Phenix prints it.
@@ -157,7 +164,8 @@ def apply_to_model(
             else:
                 moved, lines = _write_copies(atoms, stream, kind, motions, crystal)
         things = ", ".join(counted(count, thing) for thing, count in moved.items() if count)
-        summary = "\n".join([f"Moved {things}.", *lines, *_about_crystal(atoms, change, crystal)])
+        lines = [f"Moved {things}.", *lines, *_about_crystal(atoms, change, crystal)]
+        summary = "\n".join(map(rewording.get(), lines))
         notices = source.notices.issue()
         return ModelReport(
             motions[0].rotation, motions[0].translation, moved["atom"], notices, summary
@@ -165,9 +173,9 @@ def apply_to_model(
 
 
 def _given_poses(
-    rotation: str | ArrayLike | None,
+    rotation: str | RotationsLike | None,
     convention: ConventionLike | None,
-    matrix: str | ArrayLike | None,
+    matrix: str | RotationsLike | None,
     pose: "TableLike | None",
     row: RowChoice | None,
     angpix: float | None,

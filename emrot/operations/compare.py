@@ -7,7 +7,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from emrot.crystal import CellLike
-from emrot.errors import UsageError, no_effect, notify
+from emrot.errors import UsageError, counted, no_effect, notify
+from emrot.notebook import facts_html, figures_html
 from emrot.operations.peaks import PeakPairs, pair_peaks
 from emrot.particles import ColumnNames, InputOptions, ParticleTable, Units
 from emrot.particles.box_fractions import box_widths, lacks_width, with_shift_box
@@ -18,10 +19,19 @@ from emrot.presets.fields import BOX_UNIT
 from emrot.rotations import alignment
 from emrot.streaming.columns import Floats
 from emrot.streaming.threads import ordered_map
+from emrot.values.matrices import matrix_text
 
 if TYPE_CHECKING:
     import pandas as pd
 
+# The columns of a comparison, with their titles.
+MEASURES = {
+    "degrees": "Rotation (°)",
+    "view_degrees": "Viewing direction (°)",
+    "in_plane_degrees": "In-plane (°)",
+    "shift_angstrom": "Shift (Å)",
+    "shift_pixels": "Shift (pixels)",
+}
 _BLOCK = 16_384
 
 
@@ -82,6 +92,23 @@ class Comparison:
                 result[f"max_{name}"] = float(values.max())
         result["rotation"] = None if self.rotation is None else self.rotation.tolist()
         return result | {"other_hand_median_degrees": self._other_hand_degrees}
+
+    def _repr_html_(self) -> str:
+        facts = {
+            "Symmetry": self.group,
+            "Unmatched": f"{self.unmatched_a:,} in A, {self.unmatched_b:,} in B",
+            "Confirmed by": ", ".join(self.confirmed_by),
+        }
+        if self.rotation is not None:
+            facts["From A to B"] = "mirror in z, and " * self.mirrored + "turn by"
+            facts[""] = matrix_text(self.rotation)
+        figures = {
+            title: np.percentile(self._columns[name], [50, 90, 100]).tolist()
+            for name, title in MEASURES.items()
+            if name in self._columns
+        }
+        title = f"Matched {counted(self.matched, 'row')} by {self.matched_by}"
+        return facts_html(title, facts) + figures_html(["median", "90%", "largest"], figures)
 
 
 def compare_tables(
@@ -151,8 +178,8 @@ def compare(
         _check_options_for_peaks(options[0], sym, align)
         return _of_peaks(pair_peaks(a, b, options, cell, spacegroup, by_order), by_order)
     with (
-        open_table(a, options[0]) as first,
-        open_table(b, with_shift_box(options[1], first)) as second,
+        open_table(a, options[0], "Table A") as first,
+        open_table(b, with_shift_box(options[1], first), "Table B") as second,
     ):
         group, unit = first.point_group(sym), _shift_unit(first, second)
         wanted = ["rotation", "shift"] if unit else ["rotation"]

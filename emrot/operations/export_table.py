@@ -69,8 +69,8 @@ def export_table(
     target
         A program that has a table of its own. For just the angles, use `convert_table`.
     format
-        Where the program has several formats, which one: cisTEM has "star" and "par". The default
-        is the first that `get_preset` lists in `tables`.
+        Which table to make, for the two programs that have several. cisTEM has "star" and "par",
+        and PEET has "peet" and "imod". The first is the default.
     source, columns, block, angpix, drop_bad_rows, passthrough, flip_y, fill
         As for `convert_file`.
     mrcs, strip_uid, replace_path, carry, tomograms, out_angpix, no_offsets, shift_box, positions

@@ -99,7 +99,7 @@ def identify(
         )
     with (
         open_input(table) as document,
-        open_table(reference, options) as known,
+        open_table(reference, options, "The reference") as known,
     ):
         recognised, labels = table_with_columns(document, columns)
         unknown = ParticleTable.of(recognised, InputOptions())

@@ -22,6 +22,7 @@ from emrot.streaming import Rows
 from emrot.streaming.columns import Columns, Floats
 from emrot.values.lists import describe_rotation
 from emrot.values.motion_arguments import given_motion
+from emrot.values.rotation_objects import RotationsLike
 
 _MIRROR_Z = np.diag([1.0, 1.0, -1.0])
 
@@ -29,10 +30,10 @@ _MIRROR_Z = np.diag([1.0, 1.0, -1.0])
 def transform_table(
     table: SameKind,
     *,
-    rotation: str | ArrayLike | None = None,
+    rotation: str | RotationsLike | None = None,
     convention: ConventionLike | None = None,
     translate: str | ArrayLike | None = None,
-    matrix: str | ArrayLike | None = None,
+    matrix: str | RotationsLike | None = None,
     box: int | None = None,
     recenter: str | ArrayLike | None = None,
     mirror: str | None = None,
@@ -53,7 +54,7 @@ def transform_table(
     table
         A DataFrame or a dict of blocks, of pandas or polars; the same kind comes back.
     rotation, convention
-        G, as values and their convention.
+        G, as values and their convention; or as scipy's ``Rotation``, with no convention.
     translate, recenter
         t, and the point c that becomes the centre; three numbers each, in Å.
     matrix, box
@@ -92,10 +93,10 @@ def transform_table(
 class MapChange:
     """What was done to the map and the images, as the user said it. Lengths are Å."""
 
-    rotation: str | ArrayLike | None = None
+    rotation: str | RotationsLike | None = None
     convention: ConventionLike | None = None
     translate: str | ArrayLike | None = None
-    matrix: str | ArrayLike | None = None
+    matrix: str | RotationsLike | None = None
     box: int | None = None
     recenter: str | ArrayLike | None = None
     mirror: str | None = None

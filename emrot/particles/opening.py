@@ -3,6 +3,7 @@
 import os
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any, Protocol, TypeAlias, TypeVar
 
 from emrot.errors import UsageError, listing
@@ -31,15 +32,17 @@ SameKind = TypeVar("SameKind", bound=Tables)
 
 
 @contextmanager
-def open_input(data: TableLike, passthrough: Passthrough = None) -> Iterator[Document]:
-    """Open a file, or wrap DataFrames."""
+def open_input(
+    data: TableLike, passthrough: Passthrough = None, name: str = "The table"
+) -> Iterator[Document]:
+    """Open a file; or wrap DataFrames, which messages then call by `name`."""
     if isinstance(data, str | os.PathLike):
         with open_document(data, passthrough) as document:
             yield document
     else:
         from emrot.formats.dataframes import frames_document  # files do without pandas
 
-        yield frames_document(data)
+        yield replace(frames_document(data), name=name)
 
 
 def find_tables(
@@ -68,9 +71,11 @@ def check_no_hidden_angles(table: ParticleTable) -> None:
 
 
 @contextmanager
-def open_table(data: TableLike, options: InputOptions) -> Iterator[ParticleTable]:
+def open_table(
+    data: TableLike, options: InputOptions, name: str = "The table"
+) -> Iterator[ParticleTable]:
     """Open the one table with angles, and issue its notices at the end."""
-    with open_input(data, options.passthrough) as document:
+    with open_input(data, options.passthrough, name) as document:
         table = single_table(find_tables(document, options))
         table = with_positions_settled(with_best_entries(table))
         yield table

@@ -26,6 +26,11 @@ def get_preset(name: str | os.PathLike[str]) -> Preset:
     The result serves wherever a convention is asked for, and has the attributes `name`,
     `title`, `description`, `spec`, `names` and `labels`. An unknown name or a wrong file raises
     `UsageError`.
+
+    Examples
+    --------
+    >>> emrot.get_preset("spider").labels
+    ('spiderPsi', 'spiderTheta', 'spiderPhi')
     """
     if _is_path(name):
         return schema.load(Path(name), _parent)
@@ -39,6 +44,8 @@ def get_preset(name: str | os.PathLike[str]) -> Preset:
             return preset
     if answer := answer_for(key):
         raise UsageError(f"There is no preset {name!r}. {answer}")
+    if key.partition(":")[0] in VALUE_NAMES:
+        raise UsageError(f"{name!r} is a spec, and not a program. 'emrot explain' describes it.")
     if re.fullmatch("[xyz]{3}", key):
         raise UsageError(
             f"{name!r} does not say what turns. Give euler:{key}:fixed, euler:{key}:moving or "

@@ -3,6 +3,7 @@
 from dataclasses import dataclass, field, replace
 from typing import Literal
 
+from emrot.notebook import facts_html
 from emrot.rotations import Convention
 
 
@@ -209,6 +210,10 @@ class Preset:
     @property
     def names(self) -> tuple[str, ...]:
         return self.convention.names
+
+    def _repr_html_(self) -> str:
+        facts = {"Spec": self.spec, "Values": " ".join(self.names), "Labels": " ".join(self.labels)}
+        return facts_html(f"{self.title} ({self.name})", facts | {"Notes": self.description})
 
     def in_format(self, name: str) -> "Preset":
         """Return the preset with the convention that the program's files of one format have."""

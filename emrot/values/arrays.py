@@ -1,19 +1,19 @@
 """Convert plain arrays between conventions."""
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from emrot.crystal import CellLike, CrystalChange, crystal_change, crystal_symmetry
 from emrot.crystal.self_rotation import distinct, equivalents
-from emrot.errors import DataError, counted, notify
+from emrot.errors import counted, notify
 from emrot.presets import ConventionLike, Preset, resolve
 from emrot.rotations import Floats
-from emrot.rotations.convention import MATRIX, as_floats
+from emrot.rotations.convention import MATRIX
 from emrot.values.labelled import in_order_of
+from emrot.values.rotation_objects import RotationsLike, as_matrices, as_values
 
 
 def convert(
-    values: ArrayLike,
+    values: RotationsLike,
     source: ConventionLike,
     target: ConventionLike,
     *,
@@ -31,7 +31,7 @@ def convert(
         Shape ``(..., k)``, in the source's order and unit, in any range. A row with NaN
         gives a row of NaN. RELION's placeholder -999 is taken as 0, with a notice. The columns
         of a DataFrame, Series or structured array go by their labels if those are the source's
-        own, and otherwise by position.
+        own, and otherwise by position. scipy's ``Rotation`` goes with the source "matrix".
     source, target
         A preset's name, the path of a preset file, a spec, or a `Convention`.
     cell, ncode_in, ncode_out, sides
@@ -72,7 +72,7 @@ def convert(
 
 
 def symmetry_mates(
-    values: ArrayLike,
+    values: RotationsLike,
     source: ConventionLike,
     target: ConventionLike,
     *,
@@ -130,7 +130,7 @@ def symmetry_mates(
 
 
 def mates(
-    values: ArrayLike, source: Preset, target: Preset, change: CrystalChange | None
+    values: RotationsLike, source: Preset, target: Preset, change: CrystalChange | None
 ) -> Floats:
     """Return ``(..., n, m)`` values, where n is 1 without a space group."""
     if change:
@@ -140,29 +140,38 @@ def mates(
     ]
 
 
-def to_matrix(values: ArrayLike, source: ConventionLike) -> Floats:
-    """Turn ``(..., k)`` values into ``(..., 3, 3)`` matrices: ``x_particle = R @ x_reference``."""
+def to_matrix(values: RotationsLike, source: ConventionLike) -> Floats:
+    """Turn ``(..., k)`` values into ``(..., 3, 3)`` matrices: ``x_particle = R @ x_reference``.
+
+    Examples
+    --------
+    >>> emrot.to_matrix([0, 0, 90], "ccp4").round().astype(int).tolist()
+    [[0, -1, 0], [1, 0, 0], [0, 0, 1]]
+    """
     preset = resolve(source)
     return preset.convention.to_matrix(_without_unset(values, preset))
 
 
-def from_matrix(matrices: ArrayLike, target: ConventionLike) -> Floats:
-    """Turn ``(..., 3, 3)`` matrices into the target's canonical ``(..., m)`` values.
+def from_matrix(matrices: RotationsLike, target: ConventionLike) -> Floats:
+    """Turn ``(..., 3, 3)`` matrices, or scipy's ``Rotation``, into canonical ``(..., m)`` values.
 
     This is the exact inverse of `to_matrix`, even within the 0.0001° of a pole that RELION, and
     so `convert`, takes for gimbal lock. A matrix within 0.01 of a rotation is brought to the
     nearest one; a mirror or any other matrix raises `DataError`.
+
+    Examples
+    --------
+    >>> emrot.from_matrix([[0, -1, 0], [1, 0, 0], [0, 0, 1]], "chimerax").round(6).tolist()
+    [0.0, 0.0, 1.0, 90.0]
     """
-    array = as_floats(matrices)
-    if array.shape[-2:] != (3, 3):
-        raise DataError(f"Expected matrices of the shape (..., 3, 3), but got {array.shape}.")
+    array = as_matrices(matrices)
     elements = array.reshape(*array.shape[:-2], 9)
     return MATRIX.convert(elements, resolve(target).convention, exact=True)
 
 
-def _without_unset(values: ArrayLike, source: Preset) -> Floats:
+def _without_unset(values: RotationsLike, source: Preset) -> Floats:
     """Take the program's placeholder for an unset angle as 0, as its tables do."""
-    array = in_order_of(source, values)
+    array = in_order_of(source, as_values(values, source))
     for unset in {layout.unset for layout in source.tables.values()} - {None}:
         if (found := array == unset).any():
             notify(

@@ -10,8 +10,7 @@ from emrot.parsing import parse_number, parse_numbers, split_words
 from emrot.presets import resolve
 from emrot.rotations import Convention, Floats
 from emrot.rotations.convention import LARGEST
-from emrot.values.matrices import labelled_matrices, parse_matrices
-from emrot.values.matrices import matrix_text as matrix_text
+from emrot.values.matrices import labelled_matrices, matrix_text, parse_matrices
 
 _PHASER_LINE = re.compile(
     r"(?im)^[^#\n]*\b(SOLU\w*\s+(SET|6DIM|TRIA|SPAC)|ENSE\w*\s+\S+\s+EULE|EULER\s+[-+.\d].*\sFRAC)"

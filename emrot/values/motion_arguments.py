@@ -9,23 +9,32 @@ from emrot.presets import ConventionLike, resolve
 from emrot.rotations import Convention, Floats, nearest_rotation
 from emrot.values.lists import has_phaser_lines, parse_rows
 from emrot.values.matrices import matrix_text, parse_matrix
+from emrot.values.rotation_objects import RotationObject, RotationsLike, as_matrices, as_values
 
 
 def given_motion(
-    rotation: str | ArrayLike | None,
+    rotation: str | RotationsLike | None,
     convention: ConventionLike | None,
-    matrix: str | ArrayLike | None,
+    matrix: str | RotationsLike | None,
 ) -> tuple[Floats, Floats | None]:
     """Return the 3×3 rotation, and a 3×4 matrix as it was typed. With nothing, the identity."""
+    if isinstance(rotation, RotationObject) and convention is None:
+        rotation, matrix = None, rotation
     if rotation is not None and convention is not None:
-        form = resolve(convention).convention
-        return form.to_matrix(_values_of(rotation, form)), None
+        form = (preset := resolve(convention)).convention
+        return form.to_matrix(_values_of(as_values(rotation, preset), form)), None
     if rotation is not None or convention is not None:
         raise UsageError("--rotation and --as go together: the values, and their convention.")
     if matrix is None:
         return np.eye(3), None
-    typed, offset = parse_matrix(matrix)
+    typed, offset = parse_matrix(_one(matrix) if isinstance(matrix, RotationObject) else matrix)
     return _rotation_of(typed), None if offset is None else np.column_stack([typed, offset])
+
+
+def _one(rotation: RotationObject) -> Floats:
+    if (matrices := as_matrices(rotation)).size != 9:
+        raise UsageError(f"Give one rotation here, not {matrices.size // 9:,}.")
+    return matrices
 
 
 def _values_of(rotation: str | ArrayLike, form: Convention) -> Floats:

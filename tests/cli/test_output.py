@@ -83,3 +83,11 @@ def test_results_show_in_a_notebook(cli):
     assert "Wrote 8 rows to out.par" in shown
     assert "&lt;b&gt;" in shown
     assert "(8, 3, 3)" in emrot.read_poses(tables)._repr_html_()
+    turned = emrot.transform_table(tables, matrix=support.turn("x", 25))
+    assert "<td>25.000</td>" in emrot.compare_tables(tables, turned)._repr_html_()
+    best, *_ = emrot.identify_convention(turned, turned, support.RELION_ANGLES)
+    assert "rlnAngleRot" in best._repr_html_()
+    moved = emrot.apply_to_model(support.EXAMPLES / "model.pdb", "out.pdb", translate=[1, 2, 3])
+    assert "Moved 5 atoms" in moved._repr_html_()
+    assert "--" not in str(moved)
+    assert "spiderPsi" in emrot.get_preset("spider")._repr_html_()

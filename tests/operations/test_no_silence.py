@@ -26,7 +26,7 @@ def multibody(cli):
 
 @pytest.mark.parametrize("block", [[], ["--block", "particles"]])
 def test_the_bodies_of_a_multibody_file_are_not_turned(cli, multibody, block):
-    assert "no poses" in cli("transform", "a.star", "b.star", *TURN, *block).err
+    assert "not poses" in cli("transform", "a.star", "b.star", *TURN, *block).err
     new = read_star("b.star")
     expected = relion_matrices(multibody["particles"]) @ support.turn("y", -90)
     assert degrees_apart(relion_matrices(new["particles"]), expected).max() < 1e-5
@@ -35,7 +35,7 @@ def test_the_bodies_of_a_multibody_file_are_not_turned(cli, multibody, block):
 
 def test_the_bodies_stay_in_step_with_expanded_particles(cli, multibody):
     cli("expand", "a.star", "b.star", "--sym", "C2")
-    with pytest.warns(emrot.EmrotWarning, match="no poses"):
+    with pytest.warns(emrot.EmrotWarning, match="not poses"):
         frames = emrot.expand_table(multibody, "C2")
     for tables in (read_star("b.star"), frames):
         assert len(tables["particles"]) == 16
@@ -45,7 +45,7 @@ def test_the_bodies_stay_in_step_with_expanded_particles(cli, multibody):
 @pytest.mark.usefixtures("multibody")
 def test_a_body_is_never_taken_for_the_particles(cli):
     assert (
-        "no poses"
+        "not poses"
         in cli("transform", "a.star", "-", *TURN, "--block", "images_body_1", status=1).err
     )
     assert "out of step" in cli("transform", "a.star", "-", *TURN, "--drop-bad-rows", status=2).err

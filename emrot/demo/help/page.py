@@ -35,6 +35,8 @@ def write_help(
 
     It needs the extra ``demo``. An existing file raises `UsageError`, unless `overwrite` is true.
 
+    Examples
+    --------
     >>> emrot.write_help("relion.html", "relion")
     """
     from emrot.streaming.output import open_output
