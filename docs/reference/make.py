@@ -21,7 +21,8 @@ PYTHON_SECTIONS = {
     "Tables": """read write read_poses with_poses convert_table export_table convert_file
         transform_table expand_table compare_tables identify_convention check_poses""",
     "Arrays": "convert to_matrix from_matrix symmetry_mates",
-    "Models and conventions": "apply_to_model explain write_help get_preset list_presets Convention",
+    "Models and conventions": """apply_to_model explain write_help get_preset list_presets
+        Convention""",
     "Errors and notices": "EmrotError UsageError DataError EmrotWarning",
 }
 _OTHER_NAMES = "Results"

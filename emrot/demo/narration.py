@@ -10,7 +10,6 @@ from emrot.demo.symbols import symbols
 from emrot.explanations import formulas, relation
 from emrot.presets import Preset
 from emrot.rotations import Convention, Floats, Spec, axis_rotation
-from emrot.rotations.kinds import polar_frame
 from emrot.rotations.spec import Factor
 
 _locks = lru_cache(maxsize=256)(formulas.locks)
@@ -46,17 +45,9 @@ class Product(NamedTuple):
 @lru_cache(maxsize=256)
 def product(convention: Convention) -> Product | None:
     """Return the factors of R, for the kinds that have any."""
-    form = convention.form
-    if euler := formulas.as_euler(convention):
-        return Product(euler[0].factors, (0, 1, 2), euler[1])
-    if form.kind != "polar":
+    if (found := formulas.factors_of(convention)) is None:
         return None
-    up, _, normal = polar_frame(form)
-    pole, across = int(up.argmax()), int(np.abs(normal).argmax())
-    aim = Factor(pole, form.senses[1], 1), Factor(across, form.senses[0] * int(normal[across]), 0)
-    back = (factor._replace(sign=-factor.sign) for factor in aim[::-1])
-    factors = (*aim, Factor(pole, form.turn_sign, 2), *back)
-    return Product(factors, (1, 0, 2), formulas.spec_names(convention))
+    return Product(found[0], (1, 0, 2) if convention.form.kind == "polar" else (0, 1, 2), found[1])
 
 
 def factor_matrices(convention: Convention, values: Floats, steps_done: float) -> list[Floats]:

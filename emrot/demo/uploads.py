@@ -3,7 +3,7 @@
 import base64
 import re
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
@@ -63,8 +63,8 @@ class _Folder:
             text = text.replace(str(path), name)
         return text
 
-    def answer(self, result: Path, report: object, notes: list[str]) -> dict[str, Any]:
-        lines = [str(report), *(f"Notice: {text}" for text in dict.fromkeys(notes))]
+    def answer(self, result: Path, summary: str, notes: Iterable[str] = ()) -> dict[str, Any]:
+        lines = [summary, *(f"Notice: {text}" for text in notes)]
         return {
             "name": self.names[result],
             "summary": self.shown("\n".join(lines)),
@@ -105,6 +105,7 @@ def _fill_values() -> dict[str, str]:
 @routes.post("/table")
 def convert_upload() -> dict[str, Any]:
     from emrot.operations.convert import convert_file
+    from emrot.operations.report import summary
 
     box = _number("shift_box", "The box")
     if box is not None and not box.is_integer():
@@ -124,7 +125,7 @@ def convert_upload() -> dict[str, Any]:
         arguments |= {name: folder.uploads(name) or None for name in ("passthrough", "tomograms")}
         arguments["positions"] = next(iter(folder.uploads("positions")), None)
         report = convert_file(given, result, **arguments)
-        return folder.answer(result, report, [*report.notices])
+        return folder.answer(result, summary(report))
 
 
 @routes.post("/model")
@@ -149,4 +150,4 @@ def move_upload() -> dict[str, Any]:
         else:
             arguments |= {"rotation": rotation, "convention": source}
         report = apply_to_model(given, result, **arguments)
-        return folder.answer(result, report, [*notes, *report.notices])
+        return folder.answer(result, str(report), dict.fromkeys(notes))

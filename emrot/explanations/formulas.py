@@ -64,26 +64,33 @@ def elemental_formula(axis: str) -> str:
     return f"R{axis}(kappa) = [[{'], ['.join(rows)}]]"
 
 
+def factors_of(convention: Convention) -> tuple[tuple[Factor, ...], list[str]] | None:
+    """Return R as turns about x, y or z, leftmost first, and the names of their angles.
+
+    Only Euler and polar angles have such factors.
+    """
+    form = convention.form
+    if euler := as_euler(convention):
+        return euler[0].factors, euler[1]
+    if form.kind != "polar":
+        return None
+    up, _, normal = polar_frame(form)
+    pole, across = int(up.argmax()), int(np.abs(normal).argmax())
+    aim = Factor(pole, form.senses[1], 1), Factor(across, form.senses[0] * int(normal[across]), 0)
+    back = (factor._replace(sign=-factor.sign) for factor in aim[::-1])
+    return (*aim, Factor(pole, form.turn_sign, 2), *back), spec_names(convention)
+
+
 def product_formula(convention: Convention) -> str:
     """Write R as a product of elemental rotations, or as one turn about an axis."""
-    form, names = convention.form, spec_names(convention)
-    if euler := as_euler(convention):
-        turns = [(f.axis, f.sign, euler[1][f.value]) for f in euler[0].factors]
-    elif form.kind == "polar":
-        up, _, normal = polar_frame(form)
-        pole, across = int(up.argmax()), int(np.abs(normal).argmax())
-        aim = [
-            (pole, form.senses[1], names[1]),
-            (across, form.senses[0] * int(normal[across]), names[0]),
-        ]
-        turns = [*aim, (pole, form.turn_sign, names[2]), *((a, -s, n) for a, s, n in aim[::-1])]
-    elif form.kind == "matrix":
-        return "R is the nine values, " + (
-            "row by row." if form.turn_sign > 0 else "column by column."
-        )
-    else:
-        return "R is the turn by {} about {}.".format(*angle_and_axis(convention))
-    return "R = " + " ".join(f"R{'xyz'[axis]}({signed(sign, name)})" for axis, sign, name in turns)
+    if found := factors_of(convention):
+        factors, names = found
+        turns = (f"R{'xyz'[axis]}({signed(sign, names[value])})" for axis, sign, value in factors)
+        return f"R = {' '.join(turns)}"
+    if convention.form.kind == "matrix":
+        order = "row by row" if convention.form.turn_sign > 0 else "column by column"
+        return f"R is the nine values, {order}."
+    return "R is the turn by {} about {}.".format(*angle_and_axis(convention))
 
 
 def matrix_formulas(convention: Convention) -> list[str]:
