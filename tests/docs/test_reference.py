@@ -1,12 +1,15 @@
 """The manual's tables and formulas, against the presets and the core."""
 
+import inspect
 import re
 from dataclasses import fields
 
 import numpy as np
+import pytest
 from numpy.testing import assert_allclose
 
 import emrot
+from docs.reference import make
 from emrot.presets import all_presets, model, schema
 from emrot.presets.fields import FIELDS
 from tests.support import ELEMENTS, ROOT, evaluate, turn
@@ -61,9 +64,35 @@ def test_the_table_of_formats():
     assert re.findall(r"(?m)^\| `.*", listed) == list(table_rows())
 
 
-def test_every_field_key_and_public_name_is_in_the_manual():
+@pytest.mark.parametrize("name", make.PAGES)
+def test_the_generated_references_are_current(name):
+    written = (ROOT / "docs" / "reference" / name).read_text(encoding="utf-8")
+    assert written == make.PAGES[name](), "Run: python -m docs.reference.make"
+
+
+def test_every_public_function_has_an_example_and_names_its_arguments():
+    for name in {*filter(str.islower, emrot.__all__)} - {"list_presets"}:
+        function = getattr(emrot, name)
+        assert re.search(rf">>> .*emrot\.{name}\(", function.__doc__), name
+        parameters = inspect.signature(function).parameters.values()
+        keywords = [x.name for x in parameters if x.kind is x.KEYWORD_ONLY]
+        assert [x for x in keywords if not re.search(rf"\b{x}\b", function.__doc__)] == [], name
+
+
+def test_every_file_of_the_package_is_in_the_map_of_the_code():
+    text = page("contributing").split("## Where things are")[1]
+    listed = {}
+    for folder, names in re.findall(r"(?m)^\| `([\w/]*)/` \|(.*)", text):
+        listed[folder] = set(re.findall(r"`(\w+)\.py`", names))
+    files = [path.relative_to(ROOT) for path in (ROOT / "emrot").rglob("[!_]*.py")]
+    found = {}
+    for path in files:
+        found.setdefault(path.parent.as_posix(), set()).add(path.stem)
+    assert listed == found
+
+
+def test_every_field_and_key_is_in_the_manual():
     assert all(f"`{re.sub('_[xyz]$', '', name)}`" in page("programs") for name in FIELDS)
-    assert all(f"`{name}" in page("python") for name in emrot.__all__)
     for kind in (
         schema._File,
         model.TableLayout,
