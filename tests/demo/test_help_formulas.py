@@ -1,6 +1,5 @@
-"""Every formula that the Help displays, read back from its MathML and evaluated."""
+"""Every formula that the Help displays for all conventions, read from its MathML and evaluated."""
 
-import json
 import re
 from functools import cache, partial
 from itertools import permutations, product
@@ -12,33 +11,31 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy.spatial.transform import Rotation
 
-from emrot.demo.server import create_app
-from tests.demo.shown import Reader, by_id, displayed, parse_html, text_of
-from tests.support import ELEMENTS, degrees_apart, random_matrices, relion_matrices, turn, vectors
+from tests.demo.help_page import (
+    TURNS,
+    TWO_FOLDS,
+    about,
+    by_largest_root,
+    drawn,
+    groups,
+    help_page,
+    matrix_of,
+    named,
+)
+from tests.demo.shown import Reader, by_id, displayed, text_of
+from tests.support import ELEMENTS, degrees_apart, random_matrices, turn, vectors
 
 SEQUENCES = [a + b + c for a, b, c in product("xyz", repeat=3) if a != b != c]
 MANNERS = ["fixed", "moving", "frame", "fixed-frame"]
 POLES = ["".join(pair) for pair in permutations("xyz", 2)]
-TURNS = {f"R{axis}": partial(turn, axis) for axis in "xyz"}
 ANGLES, KAPPAS = [-37.0, 71.0, 124.0], ["κ1", "κ2", "κ3"]
 AXIS, KAPPA, POINT = np.array([2, 3, 6]) / 7, 68.0, np.array([0.3, -1.1, 0.8])
 CELL = dict(zip("abcαβγ", (50, 60, 70, 75, 110, 65), strict=True))
 MONOCLINIC = (50, 60, 70, 90, 105, 90)
 
 
-@cache
-def help_page(convention=""):
-    answer = create_app("t").test_client().get(f"/help?token=t&convention={convention}")
-    assert answer.status_code == 200
-    return parse_html(answer.text)
-
-
 def section(name):
     return by_id(help_page(), name)
-
-
-def groups(element):
-    return [displayed(group) for group in element.findall(".//div[@class='formulas']")]
 
 
 def check(formulas, known):
@@ -49,18 +46,10 @@ def check(formulas, known):
     assert not reader.unused
 
 
-def named(names, values):
-    return dict(zip(names.split() if isinstance(names, str) else names, values, strict=True))
-
-
 def euler(axes, manner, angles):
     is_moving = manner in ("moving", "frame")
     matrix = Rotation.from_euler(axes.upper() if is_moving else axes, angles, degrees=True)
     return (matrix.inv() if "frame" in manner else matrix).as_matrix()
-
-
-def about(axis, degrees):
-    return Rotation.from_rotvec(degrees * np.array(axis), degrees=True).as_matrix()
 
 
 def polar_axis(axes, zenith, azimuth):
@@ -91,10 +80,6 @@ def reciprocal_cell(parameters):
 @cache
 def orthogonalizations():
     return pd.concat([vectors("orthogonalization"), vectors("orthogonalization-derived")])
-
-
-def matrix_of(row, letter="r"):
-    return row[[letter + name[1:] for name in ELEMENTS]].to_numpy(float).reshape(3, 3)
 
 
 @cache
@@ -206,20 +191,6 @@ def test_the_second_sets():
         assert_allclose(to_matrix(second), to_matrix(values), atol=1e-12)
 
 
-def by_largest_root(groups, matrix):
-    """Follow the Help's rule: use the group whose first line, a square root, is the largest."""
-
-    def root(group):
-        with np.errstate(invalid="ignore"):
-            return np.nan_to_num([*Reader({"R": matrix}).read(group[0]).values()][-1])
-
-    return Reader({"R": matrix}).read(*max(groups, key=root))
-
-
-# Among them are two-folds in the plane of two axes, where rules by signs go wrong.
-TWO_FOLDS = [v / np.linalg.norm(v) for v in [*np.eye(3), (1, -1, 0), (0, -2, 1), (-3, 1, 2)]]
-
-
 def test_half_turns():
     for axis in TWO_FOLDS:
         found = by_largest_root(groups(section("half-turn"))[1:], about(axis, 180))
@@ -303,10 +274,6 @@ def test_the_worked_examples():
     assert sorted(peaks) == [[55, -120], [55, -60], [55, 60], [55, 120]]
 
 
-def drawn(element):
-    return [json.loads(svg.get("data-scene")) for svg in element.iter("svg")]
-
-
 def test_the_pictures_show_what_the_text_says():
     for manner in MANNERS:
         steps = [euler("zyx", manner, a) for a in ([80, 0, 0], [80, 40, 0], [80, 40, 70])]
@@ -322,84 +289,3 @@ def test_the_pictures_show_what_the_text_says():
     for name, matrices in expected.items():
         found = [scene["matrix"] for scene in drawn(section(name)) if scene["points"]]
         assert_allclose(found, matrices, atol=1e-12, err_msg=name)
-
-
-# The names as the page spells them, and the file of the program's own numbers.
-CHOSEN = {
-    "relion": ("rot tilt ψ", "relion"),
-    "dynamo": ("tdrot tilt narot", "dynamo"),
-    "cistem": ("ψ θ φ", "cistem"),
-    "coot": ("α β γ", "ccp4"),
-    "imod-slicer": ("x y z", "imod-slicer"),
-    "cns-lattman": ("θ+ θ2 θ−", "cns-lattman"),
-    "cns-polar": ("ψ φ κ", "cns-polar"),
-    "cns-axis": ("lx ly lz κ", "cns-axis"),
-    "cryosparc": ("posex posey posez", "cryosparc"),
-    "quaternion:frame": ("qw qx qy qz", "eman2-quaternion"),
-}
-
-
-@pytest.mark.parametrize("name", CHOSEN)
-def test_the_chosen_convention_against_its_program(name):
-    names, row = CHOSEN[name][0].split(), vectors(CHOSEN[name][1]).iloc[[5, -5]]
-    row = row.iloc[int(row[ELEMENTS].abs().max(axis=1).argmin())]  # the less special of the two
-    page, unit = help_page(name), 1 if name == "cryosparc" else np.pi / 180
-    forward = displayed(by_id(page, "chosen-the-steps")) + displayed(
-        by_id(page, "chosen-the-matrix")
-    )
-
-    def matrix(values, mark=""):
-        given = {name: values[name + mark] for name in names}
-        found = Reader(TURNS | given, unit).read(*forward)
-        if "axis" in found:
-            axis = found["axis"] / np.linalg.norm(found["axis"])
-            assert_allclose(about(axis, np.degrees(unit * found["angle"])), found["R"], atol=3e-4)
-        return found["R"]
-
-    values = named(names, row.iloc[:-9])
-    assert_allclose(rotation := matrix(values), matrix_of(row), atol=1e-6)
-    back = displayed(by_id(page, "chosen-from-the-matrix-back-to-the-values"))
-    assert_allclose(
-        matrix(found := Reader({"R": rotation}, unit).read(*back)), rotation, atol=1e-12
-    )
-    second = Reader(found, unit).read(*displayed(by_id(page, "chosen-the-second-set-of-values")))
-    assert_allclose(matrix(second, "′"), rotation, atol=1e-12)
-
-    example = by_id(page, "chosen-example")
-    values = re.findall(r" (-?[\d.]+),", text_of(example.find("p")).replace("−", "-"))
-    rotation = matrix(named(names, map(float, values)))
-    assert_allclose(Reader({}).read(*displayed(example))["R"], rotation, atol=3e-4)
-    assert_allclose(drawn(by_id(page, "chosen-the-steps"))[-1]["matrix"], rotation, atol=3e-4)
-
-
-def test_the_special_cases_of_the_chosen_convention():
-    locks = groups(by_id(help_page("relion"), "chosen-special-cases"))
-    for tilt, lock in zip((0, 180), locks, strict=True):
-        locked = relion_matrices([37, tilt, -124])
-        psi = Reader({"R": locked}).read(*lock)["ψ"]
-        assert_allclose(relion_matrices([0, tilt, psi]), locked, atol=1e-12)
-    for name, letter in (("cns-polar", "l"), ("quaternion:frame", "q")):
-        for axis in TWO_FOLDS:
-            shown = groups(by_id(help_page(name), "chosen-special-cases"))
-            found = by_largest_root(shown, about(axis, 180))
-            assert abs(axis @ [found[letter + x] for x in "xyz"]) == pytest.approx(1)
-
-
-@pytest.mark.parametrize(
-    ("name", "row", "note"),
-    [
-        ("relion", "euler-zyz-frame", "RELION: put rot, tilt, psi for κ₁, κ₂, κ₃."),
-        ("cistem", "euler-zyz-frame", "put φ, θ, ψ for κ₁, κ₂, κ₃."),
-        ("dynamo", "euler-zxz-moving", "Dynamo: put −tdrot, −tilt, −narot for κ₁, κ₂, κ₃."),
-        ("cns-lattman", "euler-zxz-frame", "put θ₁, θ₂, θ₃ for κ₁, κ₂, κ₃."),
-        ("cns-polar", "polar-yx", "put ψ, φ, −κ for ω, φ, κ."),
-        ("euler:xzy:fixed:frame:+-+", "euler-xzy-fixed-frame", "put κ₁, −κ₂, κ₃ for κ₁, κ₂, κ₃."),
-        ("quaternion:frame", "quaternion", "is of this kind."),
-    ],
-)
-def test_the_chosen_convention_is_marked_and_selected(name, row, note):
-    page = help_page(name)
-    (mark,) = page.findall(".//*[@class='yours']")
-    assert mark in by_id(page, row).iter()
-    assert text_of(mark).endswith(note)
-    assert [x.get("value") for x in page.iter("option") if "selected" in x.attrib] == [name]
