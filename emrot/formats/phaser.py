@@ -34,6 +34,9 @@ _OPENING = re.compile(rb"(?i)[ \t]*(?:SOLU\w*[ \t]+(?=6DIM|TRIA)|(?=REMARK[ \t]+
 _SET = re.compile(rb"(?i)[ \t]*(?:SOLU\w*[ \t]+SET\b|REMARK[ \t]+(?=RF[Z*]))(.*)")
 _SPACE_GROUP = re.compile(rb"(?i)[ \t]*SOLU\w*[ \t]+SPAC\w*[ \t]+(?:HM[ \t]+)?([^#\r\n]+)")
 _MORE_SCORES = re.compile(rb"[ \t]+\(?[A-Z+*&]+[=*]\S*( |\r?$)")  # a log wraps a long SOLU SET
+# A solution that lost its first words in being copied, or was joined to the line before.
+_STRAY = re.compile(rb"(?i)[^#]*\b(ENSE\w*\s+[^#\s]+\s+EULE|EULER\s+[-+.\d][^#]*\s(FRAC|ORTH))")
+_NO_OPENING = "a line with EULER must start with SOLU 6DIM, SOLU TRIAL or REMARK ENSEMBLE"
 
 
 @dataclass
@@ -51,7 +54,9 @@ def _with_blanks(text: bytes) -> bytes:
     return _UNSEEN.sub(lambda unseen: b" " * len(unseen[0]), text)
 
 
-def _read_entry(number: int, line: bytes, opening: re.Match[bytes]) -> _Entry:
+def _read_entry(number: int, line: bytes, opening: re.Match[bytes] | None) -> _Entry:
+    if not opening:
+        return _Entry(number, fault=_NO_OPENING)
     content, mark, comment = line.rstrip(b"\r\n").partition(b"#")  # which may touch a number
     words = list(re.compile(rb"\S+").finditer(content, opening.end()))
     spans, notes, place = {KIND: opening.span(1)}, [], 0
@@ -116,18 +121,19 @@ class _Table(Table):
     def _read_entries(self) -> Iterator[_Entry]:
         number, scores, group, in_scores = 0, "", "", False
         for index, line in enumerate(map(_with_blanks, self.lines)):
-            if found := _SET.match(line):
-                number, scores = number + 1, " ".join(decode(found[1]).split())
-            elif in_scores and (found := _MORE_SCORES.match(line)):
-                scores = " ".join([scores, *decode(line).split()])
-            elif named := _SPACE_GROUP.match(line):
-                group = decode(named[1]).strip(" \t\"'")
-            elif opening := _OPENING.match(line):
+            found = None
+            if (opening := _OPENING.match(line)) or _STRAY.match(line):
                 entry, number = _read_entry(index, line, opening), max(number, 1)
                 # Each step of the search adds its scores, so the last LLG is the solution's.
                 llg = ["", *re.findall(r"\bLLG=+(-?[\d.]+)", scores)][-1]
                 entry.cells |= zip(_SET_LABELS, (str(number), llg, scores, group), strict=True)
                 yield entry
+            elif found := _SET.match(line):
+                number, scores = number + 1, " ".join(decode(found[1]).split())
+            elif in_scores and (found := _MORE_SCORES.match(line)):
+                scores = " ".join([scores, *decode(line).split()])
+            elif named := _SPACE_GROUP.match(line):
+                group = decode(named[1]).strip(" \t\"'")
             in_scores = bool(found)
 
     def chunks(self, growth: int = 1) -> Iterator[Rows]:

@@ -123,3 +123,15 @@ def test_the_output_model_gives_its_cell_and_scores(cli):
     result = cli("convert", more_file("pdb/phaser_two_copies.pdb"), "out.csv", "--ncode-out", 2)
     assert "Cell 20.846 20.909 27.057" in result.err
     assert list(pd.read_csv("out.csv").phaserSetLLG) == [11, 11]
+
+
+@pytest.mark.parametrize(
+    "start", ["6DIM ENSE a", "ENSE a", "", "SOLU SET LLG=40 SOLU SPAC P 1 SOLU 6DIM ENSE a"]
+)
+def test_a_solution_without_its_first_words_is_not_passed_over(cli, start):
+    line, whole = f"{start} EULER 1 2 3 FRAC 0 0 0\n", TWO_COPIES.read_text()
+    Path("a.sol").write_text(line + whole)
+    for job in (["convert", "a.sol", "a.csv"], ["apply", THREE, "-", "--pose", "a.sol"]):
+        assert "line 1: a line with EULER must start" in cli(*job, status=1).err
+    Path("a.sol").write_text(f"# {line}{whole}")
+    assert list(emrot.read("a.sol")["particles"].phaserAlpha) == [30, 200]
