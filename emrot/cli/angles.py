@@ -11,12 +11,12 @@ import click
 from emrot.cli.common import convention_option, crystal_options, json_option, quiet_option
 from emrot.cli.printing import say
 from emrot.cli.sections import CRYSTAL, Sectioned
-from emrot.crystal import CrystalChange, crystal_change, crystal_symmetry
-from emrot.errors import DataError, notify
+from emrot.crystal import crystal_change, crystal_symmetry
+from emrot.errors import DataError
 from emrot.parsing import decode_text
-from emrot.presets import Preset, resolve
+from emrot.presets import resolve
 from emrot.values.equivalents import list_rotations
-from emrot.values.lists import format_list, has_phaser_lines, parse_rows
+from emrot.values.lists import change_for_list, format_list, parse_rows
 
 _LARGEST_INPUT = 100 << 20
 
@@ -80,11 +80,10 @@ def command(
     text = " ".join(values) if values else _piped_text()
     rows = parse_rows(text, given, one_line=bool(values))
     change = (crystal_symmetry if self_rotation else crystal_change)(**crystal)
-    if change and has_phaser_lines(text) and not self_rotation:
-        change = change.for_search_model()
+    if change and not self_rotation:
+        change = change_for_list(change, text, presets[0])
     if change:
         say(change.description)
-        _advise_on_sides(change, presets[0])
     listed = list_rotations(rows, *presets, change, self_rotation, both_solutions)
     for note in listed.notes:
         say(note)
@@ -92,12 +91,6 @@ def command(
         click.echo(json.dumps(listed.records(wanted.names)))
     else:
         click.echo(format_list(listed.values, wanted, decimals, listed.remarks))
-
-
-def _advise_on_sides(change: CrystalChange, source: Preset) -> None:
-    places_models = any("fractional_x" in layout.fields for layout in source.tables.values())
-    if places_models and change.changes_frame and change.sides is None:
-        notify("If these angles place a search model whose file stays, give --sides crystal.")
 
 
 def _piped_text() -> str:

@@ -43,6 +43,17 @@ class SpaceGroup:
         """
         return np.array([op.float_seitz() for op in _laue_operators(self.entry)])[:, :3, :3]
 
+    def is_named(self, name: str) -> bool:
+        """Tell whether a name, however it is spelled, is that of this group in this setting."""
+        other = _look_up(name, self.cell)
+        return other is not None and other.hall == self.entry.hall
+
+    def has_laue_group_of(self, name: str) -> bool:
+        """Tell whether the named group gives a rotation function the same symmetry."""
+        other = _look_up(name, self.cell)
+        triplets = {op.triplet() for op in _laue_operators(other)} if other else None
+        return triplets == {*self.laue_triplets}
+
 
 class MenuEntry(NamedTuple):
     """A space group to choose. Only one that `is_chiral` can hold a protein."""
@@ -66,7 +77,9 @@ def space_group_menu() -> tuple[MenuEntry, ...]:
 
 def space_group(name: str | int, cell: Cell) -> SpaceGroup:
     """Look a group up, in the setting that the cell has, and check that the cell fits."""
-    group = _find(str(name).strip(), cell)
+    name = str(name).strip()
+    if (group := _look_up(name, cell)) is None:
+        raise _unknown(name)
     everything = group.operations().sym_ops
     rotations = np.array([op.rot for op in everything]) / gemmi.Op.DEN
     frame = cell.orthogonalization()
@@ -105,18 +118,20 @@ def _laue_operators(group: gemmi.SpaceGroup) -> list[gemmi.Op]:
     return list(found.values())
 
 
-def _find(name: str, cell: Cell) -> gemmi.SpaceGroup:
+def _look_up(name: str, cell: Cell) -> gemmi.SpaceGroup | None:
     # The angles choose between the hexagonal and the rhombohedral setting of an R group.
     alpha, gamma = cell.parameters[3], cell.parameters[5]
     # Journals print a screw axis as 2₁, 2(1) or 2_1.
     plain = re.sub(r"(?<=\d)(?:\((\d)\)|_(\d))", r"\1\2", unicodedata.normalize("NFKC", name))
     usable = plain.isascii() and plain.strip("0") and len(plain) < 40
     group = gemmi.find_spacegroup_by_name(plain, alpha, gamma) if usable else None
-    if group is None:
-        names = {entry.hm.replace(" ", ""): entry.hm for entry in gemmi.spacegroup_table()}
-        names |= {entry.short_name(): entry.hm for entry in gemmi.spacegroup_table()}
-        near = did_you_mean(name.replace(" ", ""), names)
-        raise UsageError(f"Unknown space group {name!r}.{near} Give a name such as 'P 21 21 21'.")
-    if name.isdigit() and group.ext == "H":
+    if group and name.isdigit() and group.ext == "H":
         return gemmi.find_spacegroup_by_name(group.hm, alpha, gamma)
     return group
+
+
+def _unknown(name: str) -> UsageError:
+    names = {entry.hm.replace(" ", ""): entry.hm for entry in gemmi.spacegroup_table()}
+    names |= {entry.short_name(): entry.hm for entry in gemmi.spacegroup_table()}
+    near = did_you_mean(name.replace(" ", ""), names)
+    return UsageError(f"Unknown space group {name!r}.{near} Give a name such as 'P 21 21 21'.")

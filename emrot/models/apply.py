@@ -23,12 +23,12 @@ from emrot.models.pose import Pose, RowChoice, poses_in_rows
 from emrot.notebook import facts_html
 from emrot.particles import InputOptions
 from emrot.particles.opening import TableLike
-from emrot.presets import ConventionLike
+from emrot.presets import ConventionLike, resolve
 from emrot.rotations import Floats
 from emrot.streaming import PathLike
 from emrot.streaming.output import check_output, open_output
 from emrot.streaming.source import bytes_source, open_source, suffix_of
-from emrot.values.lists import has_phaser_lines
+from emrot.values.lists import advise_on_sides, has_phaser_lines
 from emrot.values.matrices import matrix_text
 from emrot.values.motion_arguments import given_motion
 from emrot.values.rotation_objects import RotationsLike
@@ -155,6 +155,8 @@ def apply_to_model(
         source.prepare_text()
         atoms = (CifModel if STAR.recognise(source) else PdbModel)(source)
         change = placing.change(atoms, poses[0])
+        if change and convention is not None:
+            advise_on_sides(change, resolve(convention))
         crystal = placing.crystal(atoms, poses[0], change) if change else None
         motions = [placing.motion(atoms, given, change) for given in poses]
         kind = _MODELS.get(suffix_of(output), type(atoms))

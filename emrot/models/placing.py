@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from emrot.crystal import Cell, CellLike, CrystalChange, crystal_change
+from emrot.crystal.cell import NCODES
 from emrot.crystal.spacegroup import SpaceGroup, space_group
 from emrot.errors import DataError, EmrotError, UsageError
 from emrot.models.lattice import Crystal, lies_in, own_cell, own_scale
@@ -41,7 +42,7 @@ class Placing:
         """Return the target's cell with the change of frame, or None to leave the model's own."""
         cell = (pose.cryst1 or None) if self.cell is None else self.cell
         if cell is None and pose.places_search_model:
-            if pose.fractional is not None or self.asks_for_crystal:
+            if pose.fractional is not None or self.fractional or self.asks_for_crystal:
                 raise UsageError(
                     "Phaser's solution is in the crystal's cell, which this file does not state. "
                     "Give --cell, such as the MTZ file; or give Phaser's output model as --pose."
@@ -55,22 +56,23 @@ class Placing:
 
     def crystal(self, model: Model, pose: Pose, change: CrystalChange) -> Crystal:
         """Return the crystal to write."""
-        stated = Cell.from_text(pose.cryst1).spacegroup if pose.cryst1 else ""
-        name = self.spacegroup or pose.spacegroup or change.cell.spacegroup or stated
+        name = self.spacegroup or pose.spacegroup or change.cell.spacegroup
         group = space_group(name, change.cell) if name else _likely_group(model, pose, change.cell)
-        # Undoing a change on the crystal's side leads back to the input's frame.
-        goes_back = self.inverse and change.sides == "crystal"
-        _check_frame(model, change, goes_back)
-        if (
-            change.changes_frame
-            and change.sides != "crystal"
-            and not Motion(pose.rotation, pose.shift).turns
-        ):
-            model.source.notices.add(
-                "With no rotation, a change on both sides does not turn the atoms. To "
-                "re-orthogonalize the model, give --sides crystal."
-            )
-        return Crystal(change.cell, group, change.ncode_in if goes_back else change.ncode_out)
+        _check_against_phaser(model, pose, change.cell, group)
+        turns = Motion(pose.rotation, pose.shift).turns
+        if change.sides != "crystal":
+            _check_frame(model, change, change.ncode_out)
+            if change.changes_frame and not turns:
+                model.source.notices.add(
+                    "With no rotation, a change on both sides does not turn the atoms. To "
+                    "re-orthogonalize the model, give --sides crystal."
+                )
+        elif self.inverse:  # which leads from the output's frame back to the input's
+            _check_frame(model, change, change.ncode_out)
+            return Crystal(change.cell, group, change.ncode_in)
+        elif not turns and not pose.places_search_model:  # a search model may lie in any frame
+            _check_frame(model, change, change.ncode_in)
+        return Crystal(change.cell, group, change.ncode_out)
 
     def motion(self, model: Model, pose: Pose, change: CrystalChange | None) -> Motion:
         """Return the motion from the coordinates in the model's file to those to be written."""
@@ -81,7 +83,13 @@ class Placing:
         else:
             given = Motion(frame @ given.rotation @ frame.T, frame @ given.translation)
             after = IDENTITY
-        whole = given.about(self._centre(model, given, after)).then(after)
+        centre = self._centre(model, given, after)
+        if centre.any() and pose.places_search_model and pose.kind != "trials":
+            model.source.notices.add(
+                "Phaser turns a model about the origin, so about another centre it does not land "
+                "where Phaser put it."
+            )
+        whole = given.about(centre).then(after)
         return whole.inverse() if self.inverse else whole
 
     def _translation(self, model: Model, pose: Pose, change: CrystalChange | None) -> Floats:
@@ -142,19 +150,41 @@ def _likely_group(model: Model, pose: Pose, cell: Cell) -> SpaceGroup:
     return space_group("P 1", cell)
 
 
-def _check_frame(model: Model, change: CrystalChange, goes_back: bool) -> None:
+def _check_against_phaser(model: Model, pose: Pose, cell: Cell, group: SpaceGroup) -> None:
+    """Speak up where a solution is put into another crystal than the one it was found in."""
+    if pose.spacegroup and not group.is_named(pose.spacegroup):
+        model.source.notices.add(
+            f"Phaser found this solution in {pose.spacegroup}, so it may not hold in {group.name}. "
+            "Leave out --spacegroup to write Phaser's."
+        )
+    if pose.cryst1 and not _are_alike(found_in := Cell.from_text(pose.cryst1), cell):
+        model.source.notices.add(
+            f"Phaser found this solution in the cell {found_in}, but it is placed in {cell}. "
+            "Leave out --cell to use Phaser's."
+        )
+
+
+def _are_alike(one: Cell, other: Cell) -> bool:
+    return np.allclose(one.parameters, other.parameters, rtol=1e-3)
+
+
+def _check_frame(model: Model, change: CrystalChange, ncode: int) -> None:
     """Speak up where the model's own SCALE contradicts the frame that it is taken to be in."""
     own = own_cell(model)
-    if own is None or not np.allclose(own.parameters, change.cell.parameters, rtol=1e-3):
+    if own is None or not _are_alike(own, change.cell):
         return
-    scale, name = own_scale(model), model.source.name
-    is_search_model = change.sides == "crystal" and not goes_back
-    if scale is None or is_search_model or lies_in(scale, own, change.ncode_out):
+    if change.sides == "crystal" and model.scale() is None:
+        return  # only the user can say how such a file lies
+    scale = own_scale(model)
+    if scale is None or lies_in(scale, own, ncode):
         return
     remedy = "If the rotation is in the model's own frame, leave the crystal's options out."
-    if change.changes_frame and lies_in(scale, own, change.ncode_in):
+    fitting = [code for code in NCODES if lies_in(scale, own, code)]
+    if change.sides == "crystal":
+        remedy = f"They fit NCODE {fitting[0]}." if fitting else "They fit no NCODE."
+    elif change.ncode_in in fitting:
         remedy = f"To carry its atoms over from NCODE {change.ncode_in}, give --sides crystal."
     model.source.notices.add(
-        f"{name} is taken to be in the frame of NCODE {change.ncode_out} already, but its own "
+        f"{model.source.name} is taken to be in the frame of NCODE {ncode} already, but its own "
         f"cell and SCALE say that it is not. {remedy}"
     )

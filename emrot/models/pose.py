@@ -8,6 +8,7 @@ from typing import TypeAlias
 
 import numpy as np
 
+from emrot.crystal import Cell
 from emrot.errors import DataError, UsageError, counted, listing, notify
 from emrot.formats import phaser
 from emrot.operations.rewrite import places_search_model
@@ -105,13 +106,14 @@ def _poses(table: ParticleTable, rows: Rows) -> list[Pose]:
     groups, sets, ensembles = map(cells, (phaser.SPACE_GROUP, phaser.SET, phaser.ENSEMBLE))
     kinds = [*map(_kind, cells(phaser.KIND), cells(phaser.NOTES), cells(phaser.OPERATOR))]
     cryst1 = phaser.cryst1_of(table.block)
+    stated = Cell.from_text(cryst1).spacegroup if cryst1 else ""
     return [
         Pose(
             particles.rotation.matrices[n],
             particles.shift[n] if orth is None else orth,
             fractions[n],
             places_search_model=places_search_model(table),
-            spacegroup=groups[n],
+            spacegroup=groups[n] or stated,
             cryst1=cryst1,
             solution=sets[n],
             ensemble=ensembles[n],

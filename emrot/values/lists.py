@@ -5,9 +5,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from emrot.crystal import CrystalChange
 from emrot.errors import DataError, counted, notify
 from emrot.parsing import parse_number, parse_numbers, split_words
-from emrot.presets import resolve
+from emrot.presets import Preset, resolve
 from emrot.rotations import Convention, Floats
 from emrot.rotations.convention import LARGEST
 from emrot.values.matrices import labelled_matrices, matrix_text, parse_matrices
@@ -44,6 +45,21 @@ def has_phaser_lines(text: str) -> bool:
     """Tell whether text has lines of Phaser's solutions, from its files or from its log."""
     lower = text.lower()  # a long list of numbers is passed over quickly
     return ("solu" in lower or "eule" in lower) and bool(_PHASER_LINE.search(text))
+
+
+def change_for_list(change: CrystalChange, text: str, source: Preset) -> CrystalChange:
+    """Leave the search model's frame for Phaser's lines. Its bare angles only get advice."""
+    if has_phaser_lines(text):
+        return change.for_search_model()
+    advise_on_sides(change, source)
+    return change
+
+
+def advise_on_sides(change: CrystalChange, source: Preset) -> None:
+    """Speak up where the angles of a program for molecular replacement change on both sides."""
+    places_models = any("fractional_x" in layout.fields for layout in source.tables.values())
+    if places_models and change.changes_frame and change.sides is None:
+        notify("If these angles place a search model whose file stays, give --sides crystal.")
 
 
 def _phaser_angles(text: str, convention: Convention) -> Floats:

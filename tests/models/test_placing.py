@@ -199,3 +199,58 @@ def test_copies_of_a_model_with_several_chains_and_models(cli):
 def test_rows_of_different_solutions_are_not_mixed_unasked(cli, row, status, message):
     options = ["--pose", CRYSTAL / "two_sets.sol", "--cell", CELL, *row]
     assert message in " ".join(cli("apply", THREE, "-", *options, status=status).err.split())
+
+
+def test_phasers_space_group_comes_before_that_of_the_cells_file(cli):
+    # The data cannot tell the two enantiomorphs apart, so their file often names the wrong one.
+    cryst1 = "CRYST1   50.000   50.000   70.000  90.00  90.00  90.00 P {} 21 2     8\n"
+    Path("data.pdb").write_text(cryst1.format(41))
+    Path("phaser.pdb").write_text(
+        "REMARK ENSEMBLE a EULER 30 40 50 FRAC 0.1 0.2 0.3\n" + cryst1.format(43)
+    )
+    result = cli("apply", THREE, "out.pdb", "--pose", "phaser.pdb", "--cell", "data.pdb")
+    assert read("out.pdb").spacegroup_hm == "P 43 21 2"
+    assert "Notice" not in result.err
+
+
+@pytest.mark.parametrize(
+    ("options", "notice"),
+    [
+        (["--spacegroup", "P2(1)", "--center", "origin", "--cell", CELL], ""),
+        (["--spacegroup", "P2"], "found this solution in P 1 21 1, so it may not hold in P 1 2 1"),
+        (["--cell", "55 60 70 90 105 90"], f"found this solution in the cell {CELL}"),
+        (["--center", "centroid"], "Phaser turns a model about the origin"),
+    ],
+)
+def test_options_that_contradict_a_solution_get_a_notice(cli, options, notice):
+    lines = f"REMARK ENSEMBLE a EULER 30 40 50 FRAC 0.1 0.2 0.3\nCRYST1 {CELL} P 1 21 1\n"
+    Path("phaser.pdb").write_text(lines)
+    said = " ".join(cli("apply", THREE, "-", "--pose", "phaser.pdb", *options).err.split())
+    assert notice in said
+    assert said.count("Notice") == bool(notice)
+
+
+def test_the_fractions_of_a_trial_are_not_those_of_the_search_models_cell(cli):
+    Path("a.rlist").write_text("SOLU SET\nSOLU TRIAL ENSEMBLE a EULER 30 40 50 RFZ 5\n")
+    move = ["--pose", "a.rlist", "--translate", "0.5 0 0.5", "--fractional"]
+    assert "Give --cell" in cli("apply", MODEL, "out.pdb", *move, status=2).err
+    cli("apply", MODEL, "out.pdb", *move, "--cell", CELL)
+    assert_allclose(positions("out.pdb"), positions(MODEL) @ R.T + B1 @ [0.5, 0, 0.5], atol=6e-4)
+
+
+def test_a_model_is_not_reorthogonalized_from_the_wrong_frame_in_silence(cli):
+    there, back = (["--sides", "crystal", flag, 3] for flag in ("--ncode-out", "--ncode-in"))
+    doubt = "taken to be in the frame"
+    assert doubt not in cli("apply", MODEL, "ncode3.pdb", *there).err
+    assert doubt not in cli("apply", "ncode3.pdb", "ncode1.pdb", *back).err
+    for model, options, code in (("ncode3.pdb", there, 3), ("ncode1.pdb", back, 1)):
+        assert f"They fit NCODE {code}." in " ".join(cli("apply", model, "-", *options).err.split())
+    lines = Path("ncode3.pdb").read_text().splitlines(keepends=True)
+    Path("bare.pdb").write_text("".join(line for line in lines if not line.startswith("SCALE")))
+    assert doubt not in cli("apply", "bare.pdb", "-", *back).err
+
+
+def test_phasers_bare_angles_get_the_advice_that_angles_gives(cli):
+    move = ["--rotation", "30 40 50", "--as", "phaser", "--cell", CELL, "--ncode-in", 3]
+    assert "place a search model" in cli("apply", THREE, "-", *move).err
+    assert "place a search model" not in cli("apply", THREE, "-", *move, "--sides", "both").err
