@@ -1,14 +1,15 @@
 """Pair the peaks of two rotation functions, allowing for the crystal's symmetry."""
 
 import os
+import re
 from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from emrot.crystal import Cell, CellLike, crystal_symmetry
-from emrot.errors import DataError, EmrotError, counted, notify
-from emrot.formats.phaser import cryst1_of, space_groups_of
+from emrot.errors import DataError, EmrotError, counted, listing, notify
+from emrot.formats.phaser import ENSEMBLE, cryst1_of, space_groups_of
 from emrot.parsing import decode_text
 from emrot.particles import InputOptions, Units
 from emrot.particles.decode import decode
@@ -51,7 +52,12 @@ def pair_peaks(
     by_order: bool,
 ) -> PeakPairs:
     """Give each peak of A the nearest peak of B, or with `by_order` the one in its row."""
-    first, second = _read(a, options[0]), _read_second(b, *options)
+    first = _read(a, options[0])
+    try:
+        second = _read_second(b, *options)
+    except EmrotError as error:  # B has options of its own
+        error.args = (re.sub(r"--(from|columns)\b(?!-)", r"--\1-b", str(error)),)
+        raise
     counts = len(first.matrices), len(second.matrices)
     if by_order and counts[0] != counts[1]:
         raise DataError(
@@ -64,6 +70,12 @@ def pair_peaks(
     change = crystal_symmetry(cell, spacegroup=spacegroup)
     assert change.group
     basis, group = change.bases[0], change.group
+    stated = dict.fromkeys(first.groups + second.groups)
+    if others := [name for name in stated if not group.has_laue_group_of(name)]:
+        notify(
+            f"Phaser searched in {listing(others, 4)}, whose rotations are not those of "
+            f"{group.name}. Check --cell and --spacegroup."
+        )
     turns = QUATERNION.from_matrix(basis @ group.laue_rotations @ np.linalg.inv(basis)).T
     q_a, q_b = (QUATERNION.from_matrix(peaks.matrices).T for peaks in (first, second))
     mates = quat.multiply(turns[:, None, :], q_a[:, :, None])
@@ -118,12 +130,17 @@ def _read(data: TableLike, options: InputOptions) -> _Peaks:
 
 def _read_table(data: TableLike, options: InputOptions) -> _Peaks:
     with open_table(data, options) as table:
-        parts = [
-            decode(Units(table), table.reject_bad_rows(rows), ["rotation"]).rotation.matrices
-            for rows in table.block.chunks()
-        ]
-        matrices = np.concatenate([np.empty((0, 3, 3)), *parts])
-        return _Peaks(matrices, cryst1_of(table.block), space_groups_of(table.block))
+        parts, ensembles = [np.empty((0, 3, 3))], set[str]()
+        for rows in map(table.reject_bad_rows, table.block.chunks()):
+            parts.append(decode(Units(table), rows, ["rotation"]).rotation.matrices)
+            if label := table.labels.find(ENSEMBLE):
+                ensembles.update(filter(None, rows.text(label).to_pylist()))
+        if len(ensembles) > 1:
+            notify(
+                f"{table.name} has peaks of several search models: {listing(sorted(ensembles), 4)}."
+                " An angle between two peaks means something only if they are of one model."
+            )
+        return _Peaks(np.concatenate(parts), cryst1_of(table.block), space_groups_of(table.block))
 
 
 def _read_list(path: str, options: InputOptions) -> Floats | None:

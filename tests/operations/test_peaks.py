@@ -94,3 +94,25 @@ def test_the_group_comes_from_a_file_or_is_asked_for(cli):
     assert "--spacegroup" in cli("compare", sets, sets, "--cell", CELL, status=2).err
     assert "--cell" in cli("compare", sets, sets, "--spacegroup", GROUP, status=2).err
     assert "--align" in cli("compare", sets, sets, *OPTIONS, "--align", status=2).err
+
+
+@pytest.mark.parametrize(
+    ("name", "group", "notice"),
+    [
+        ("two_copies.sol", "P2", ""),
+        ("two_copies.sol", "P222", "Phaser searched in P 1 21 1"),
+        ("two_sets.sol", "P21", "several search models: a, b"),
+    ],
+)
+def test_peaks_of_another_group_or_model_get_a_notice(cli, name, group, notice):
+    lists = CRYSTAL / name, CRYSTAL / "orth.sol"
+    said = cli("compare", *lists, "--cell", "50 60 70 90 90 90", "--spacegroup", group).err
+    assert notice in said
+    assert said.count("Notice") == bool(notice)
+
+
+def test_an_error_about_the_second_list_names_its_own_option(cli):
+    Path("b.txt").write_text("1 30 40 50\n")
+    lists = CRYSTAL / "two_copies.sol", "b.txt", "--cell", "50 60 70 90 105 90"
+    assert "Give --from-b:" in cli("compare", *lists, "--columns-b", "2,3,4", status=2).err
+    assert "Give --columns-b," in cli("compare", *lists, "--from-b", "ccp4", status=1).err
