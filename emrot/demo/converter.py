@@ -15,7 +15,13 @@ from emrot.presets import Preset, resolve
 from emrot.rotations import Floats
 from emrot.values.arrays import to_matrix
 from emrot.values.equivalents import RotationList, list_rotations
-from emrot.values.lists import format_list, format_rows, has_phaser_lines, parse_rows
+from emrot.values.lists import (
+    change_for_list,
+    format_list,
+    format_rows,
+    has_phaser_lines,
+    parse_rows,
+)
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -26,6 +32,7 @@ LONGEST_LIST = 4 << 20  # as matrices, its shortest lines still come to less tha
 LIST_TOO_LONG = f"That is over {LONGEST_LIST >> 20} MB: use the command 'emrot angles'."
 _MOST_MATES, _MOST_SHOWN, _MOST_PEAKS = 200_000, 300, 10_000
 _CRYST1 = re.compile(r"(?im)^[ \t]*CRYST1.*")
+_TRANSLATION = re.compile(r"(?i)\b(FRAC|ORTH)")
 
 
 def crystal_arguments() -> dict[str, Any]:
@@ -63,10 +70,6 @@ def _change(needs_group: bool) -> CrystalChange | None:
     return crystal_change(**arguments)
 
 
-def _for_list(change: CrystalChange, name: str) -> CrystalChange:
-    return change.for_search_model() if has_phaser_lines(text_of(name)) else change
-
-
 @routes.post("/list")
 def convert_list() -> dict[str, Any]:
     """Convert typed or pasted values."""
@@ -75,7 +78,7 @@ def convert_list() -> dict[str, Any]:
     with notices() as notes:
         change, rows = _change(self_rotation), listed_rows("list", source)
         if change and not self_rotation:
-            change = _for_list(change, "list")
+            change = change_for_list(change, text_of("list"), source)
         with field("list"):
             _check_count(rows, change, self_rotation)
             listed = list_rotations(rows, source, target, change, self_rotation, both)
@@ -144,6 +147,25 @@ def _mates_scene(matrix: Floats, change: CrystalChange | None) -> dict[str, Any]
     return scene | {"caption": f"{change.group.name}: {mates}, numbered as the result's rows"}
 
 
+@routes.post("/swap")
+def swap_list() -> dict[str, Any]:
+    """Return the list as the next input, with no equivalents, and the sides that lead back."""
+    source, target = preset_in("source"), preset_in("target")
+    with notices():
+        change, rows = _change(needs_group=False), listed_rows("list", source)
+        if change:
+            change = replace(change_for_list(change, text_of("list"), source), group=None)
+        with field("list"):
+            values = list_rotations(rows, source, target, change).values
+    # With the six decimals that are shown, 30 would come back as 29.999999.
+    lines = [" ".join(as_text(row, 10)) for row in values]
+    sides = change.sides if change and change.changes_frame else None
+    return {
+        "list": "\n".join([f"# {' '.join(target.names)}", *lines]),
+        "sides": sides or text_of("sides"),
+    }
+
+
 @routes.post("/paste")
 def paste() -> dict[str, Any]:
     """Sort pasted text into the page's controls. Only the Demo's `field` takes its values."""
@@ -165,6 +187,8 @@ def paste() -> dict[str, Any]:
                 answer["values"] = exactly(rows[0])
                 if len(rows) > 1:
                     notes.append(f"This is the first of {len(rows):,}. Convert takes whole lists.")
+                if has_phaser_lines(text) and _TRANSLATION.search(text):
+                    notes.append("To move a model by its translation too, paste it under Convert.")
         except FieldError as error:
             raise FieldError(place, error.args[1]) from None
     return answer | {"note": " ".join(notes)}
@@ -179,10 +203,11 @@ def compare_peaks() -> dict[str, Any]:
     assert change
     assert change.group
     # The two lists meet in the frame of NCODE 1, by way of the output's.
-    in_output = replace(_for_list(_for_list(change, "list"), "others"), group=None)
-    to_standard = replace(in_output, ncode_in=change.ncode_out, ncode_out=1)
+    source, both_lists = preset_in("source"), f"{text_of('list')}\n{text_of('others')}"
     with notices() as notes:
-        first = in_output.apply(_peaks("list", preset_in("source")))[:, 0]
+        in_output = replace(change_for_list(change, both_lists, source), group=None)
+        to_standard = replace(in_output, ncode_in=change.ncode_out, ncode_out=1)
+        first = in_output.apply(_peaks("list", source))[:, 0]
         second = _peaks("others", preset_in("target"))
         with field("peaks"):
             comparison = compare_tables(

@@ -88,6 +88,17 @@ def test_a_pasted_phaser_solution_brings_its_convention_cell_and_shift(visit):
     expect(page.locator("[name=list]")).to_have_value(line)  # it holds more than the Demo does
 
 
+def test_swapping_phasers_lines_to_another_frame_leads_back_to_them(visit):
+    page = visit(f"tab=convert&from=phaser&to=ccp4-polar&cell={CELL}&ncode_out=3")
+    expect(page.locator("#result-note")).to_contain_text("place a search model")
+    fill(page, "list", lines := (FILES / "two_copies.sol").read_text())
+    converting(page, lambda: page.click("#swap"))
+    assert result_rows(page).tolist() == [[30, 40, 50], [200, 100, 310]]
+    page.click("#swap")
+    expect(page.locator("[name=list]")).to_have_value(lines)
+    expect(page.locator("[name=sides]")).to_have_value("")
+
+
 def test_a_list_with_a_group_from_the_menu_and_both_solutions(visit):
     page = visit(f"tab=convert&from=ccp4&to=ccp4&cell={CELL}")
     fill(page, "list", "30,40,50\n−1 2 3°")
@@ -206,8 +217,8 @@ def test_values_pass_both_ways_and_a_list_is_never_lost(visit):
 
     rows = result_rows(page)
     converting(page, lambda: page.click("#swap"))
-    assert_allclose(np.loadtxt(box.input_value().splitlines()), rows)
-    assert_allclose(result_rows(page)[0], [1, 2, 3], atol=1e-5)
+    assert_allclose(np.loadtxt(box.input_value().splitlines()), rows, rtol=0, atol=5.1e-7)
+    assert result_rows(page)[0].tolist() == [1, 2, 3]
     page.click("#swap")
     expect(box).to_have_value(pasted)
 

@@ -83,6 +83,7 @@ def test_pasted_lines(visit):
     line = "SOLU 6DIM ENSE a EULER 200.5 100 310 FRAC 0.6 0.2 0.1 BFAC 0"
     after(page, lambda: paste(page, field, line))
     expect(page.locator("#message")).to_contain_text("the Input is now Phaser")
+    expect(page.locator("#message")).to_contain_text("by its translation too, paste it under")
     assert_aeroplane(page, "source", ccp4([200.5, 100, 310]))
     after(page, lambda: paste(page, field, CRYST1))
     assert fields(page) == ["200.5", "100", "310"]

@@ -101,16 +101,14 @@ function addDemoValues() {
 /** Exchange input and output. The result becomes the input, so that the rotation stays. */
 async function swap() {
   const { controls } = converter;
-  const [before, inputInfo] = [{ list: converter.list, listIsOwn }, source.info];
+  const [before, inputInfo] = [{ list: converter.list, listIsOwn, sides: controls.sides.value }, source.info];
   const isLastSwapUndone = lastSwap?.list === converter.list && lastSwap.name === source.info.name && lastSwap.before.name === target.info.name;
   let list = null;
-  if (isLastSwapUndone) ({ list, listIsOwn } = lastSwap.before);
+  if (isLastSwapUndone) ({ list, listIsOwn, sides: controls.sides.value } = lastSwap.before);
   else if (listIsOwn || (tab === "convert" && controls.cell.value)) {
-    const body = converter.body();
-    for (const key of ["spacegroup", "both_solutions", "self_rotation"]) body.delete(key);
-    list = (await ask("list", body))?.text;
-    if (list === undefined) return showTab("convert");
-    listIsOwn = true;
+    const answer = await ask("swap", converter.body());
+    if (!answer) return showTab("convert");
+    [list, listIsOwn, controls.sides.value] = [answer.list, true, answer.sides];
   }
   await demo.update();
   const keepsNumbers = demo.sameNumbers || !demo.answer;
