@@ -168,7 +168,7 @@ class _Table(Table):
                 entry, new_cells = rows.entries[index], {x: texts[x][row] for x in texts}
                 written[entry.line].append(_edited(self.lines[entry.line], entry, new_cells))
         if self.entries and not any(written.values()):
-            raise DataError(f"{source.name} has no sound rows, so there is nothing to write.")
+            raise DataError(f"{source.name} has no readable rows, so there is nothing to write.")
         lines = (_joined(written.get(index, [line])) for index, line in enumerate(self.lines))
         stream.write(source.restore(source.head[: source.start] + b"".join(lines)))
 

@@ -10,6 +10,7 @@ from emrot.crystal import CellLike
 from emrot.errors import UsageError, counted, no_effect, notify
 from emrot.notebook import facts_html, figures_html
 from emrot.operations.peaks import PeakPairs, pair_peaks
+from emrot.operations.rewrite import places_search_model
 from emrot.particles import ColumnNames, InputOptions, ParticleTable, Units
 from emrot.particles.box_fractions import box_widths, lacks_width, with_shift_box
 from emrot.particles.opening import TableLike, open_table
@@ -181,6 +182,11 @@ def compare(
         open_table(a, options[0], "Table A") as first,
         open_table(b, with_shift_box(options[1], first), "Table B") as second,
     ):
+        if places_search_model(first):
+            first.notices.add(
+                f"{first.name} has results of molecular replacement, but they are compared row by "
+                "row and with no space group. Give --cell to find each one's nearest peak."
+            )
         group, unit = first.point_group(sym), _shift_unit(first, second)
         wanted = ["rotation", "shift"] if unit else ["rotation"]
         listed_a, listed_b = (

@@ -7,7 +7,7 @@ import numpy as np
 
 from emrot.crystal import CrystalChange
 from emrot.errors import UsageError
-from emrot.formats.phaser import CARTESIAN, ENSEMBLE, OPERATOR
+from emrot.formats.phaser import CARTESIAN, ENSEMBLE, OPERATOR, SPACE_GROUP
 from emrot.operations.decide import ConvertOptions
 from emrot.operations.destination import Destination
 from emrot.operations.edit_poses import Operation
@@ -124,12 +124,24 @@ class Rewrite(Operation):
         rows, more = self._table.reject_bad_rows(chunk), Columns()
         rotation = decode(Units(self._table), rows, ["rotation"]).rotation
         if self._crystal:
+            self._check_space_group(rows, self._crystal)
             rotation = Rotations(self._crystal.apply(rotation.matrices).reshape(-1, 3, 3))
             rows = rows.select(np.repeat(np.arange(len(rows)), self.growth))
             more = self._operators(rows, self._crystal)
         return rows, encode_angles(
             self._table, rows, rotation, self._angles, self._precision
         ) | more
+
+    def _check_space_group(self, rows: Rows, crystal: CrystalChange) -> None:
+        """Phaser may try several groups, and a solution has only the mates of its own."""
+        if not (crystal.group and (label := self._table.labels.find(SPACE_GROUP))):
+            return
+        for name in rows.text(label).unique().to_pylist():
+            if name not in ("", "nan") and not crystal.group.is_named(name):
+                self._table.notices.add(
+                    f"Phaser found some solutions in {name}, so their mates in "
+                    f"{crystal.group.name} may be wrong. Give their own with --spacegroup."
+                )
 
     def _operators(self, rows: Rows, crystal: CrystalChange) -> Columns:
         """Name each mate's operator, and carry a translation along with the rotation."""

@@ -30,7 +30,7 @@ class InputOptions:
     passthrough: Passthrough = None
     fill: FillValues | None = None
     flip_y: bool = True
-    drop_bad_rows: bool = False
+    drop_bad_rows: bool | None = None  # None where the user has no such option
     fallback_angpix: float | None = None  # counts only if the table states no pixel size
     tomograms: Tomograms | None = None
     offsets: bool = True  # allow for where each program puts the centre of the first voxel

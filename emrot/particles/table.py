@@ -192,7 +192,8 @@ class ParticleTable(RecognisedTable):
             )
 
     def _bad_row(self, rows: Rows, row: int, labels: list[str]) -> DataError:
-        remedy = "; mend the row" + (", or give --drop-bad-rows" if self.document.format else "")
+        can_drop = self.options.drop_bad_rows is not None
+        remedy = "; mend the row" + ", or give --drop-bad-rows" * can_drop
         if rows.fault(row):
             return rows.error(row, rows.fault(row) + remedy)
         for label in labels:

@@ -9,6 +9,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import emrot
+from tests import support
 from tests.models.reading import positions
 from tests.support import CRYSTAL, more_file
 
@@ -135,3 +136,21 @@ def test_a_solution_without_its_first_words_is_not_passed_over(cli, start):
         assert "line 1: a line with EULER must start" in cli(*job, status=1).err
     Path("a.sol").write_text(f"# {line}{whole}")
     assert list(emrot.read("a.sol")["particles"].phaserAlpha) == [30, 200]
+
+
+@pytest.mark.parametrize(("group", "is_said"), [("P21", False), ("4", False), ("P2", True)])
+def test_mates_in_another_group_than_the_solutions_get_a_notice(cli, group, is_said):
+    crystal = ["--cell", "50 60 70 90 105 90", "--spacegroup", group]
+    said = cli("convert", support.EXAMPLES / "phaser.sol", "mates.csv", *crystal).err
+    assert ("Notice: Phaser found some solutions in P 1 21 1" in said) == is_said
+
+
+def test_solutions_that_are_compared_without_their_crystal_get_a_notice(cli):
+    path = support.EXAMPLES / "phaser.sol"
+    assert "Give --cell to find each one's nearest peak" in cli("compare", path, path).err
+
+
+def test_only_a_command_that_can_drop_a_bad_line_offers_to(cli):
+    Path("bad.sol").write_text("SOLU 6DIM ENSE a EULER 1 2 x FRAC 0 0 0\n")
+    assert "--drop-bad-rows" in cli("convert", "bad.sol", "out.csv", status=1).err
+    assert "--drop-bad-rows" not in cli("compare", "bad.sol", "bad.sol", status=1).err
