@@ -14,4 +14,5 @@ spoiled = [str(HERE.parent / "examples/check" / name) for name in ("spoiled.star
 run(["check", *spoiled, "--plot", str(HERE / "check.png"), "--overwrite"])
 Image.open(HERE / "check.png").convert("RGB").reduce(2).quantize(128).save(HERE / "check.png")
 with demo_page() as page:
+    page.set_viewport_size({"width": 1366, "height": 720})
     page.screenshot(path=HERE / "demo.png")

@@ -5,12 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from emrot.demo.scene import step_angles, turns_frame
+from emrot.demo.scene import AXIS_AND_ANGLE, step_angles, turns_frame
 from emrot.demo.symbols import symbols
 from emrot.explanations import formulas, relation
 from emrot.presets import Preset
 from emrot.rotations import Convention, Floats, Spec, axis_rotation
-from emrot.rotations.kinds import polar_frame
 from emrot.rotations.spec import Factor
 
 _locks = lru_cache(maxsize=256)(formulas.locks)
@@ -46,22 +45,21 @@ class Product(NamedTuple):
 @lru_cache(maxsize=256)
 def product(convention: Convention) -> Product | None:
     """Return the factors of R, for the kinds that have any."""
-    form = convention.form
-    if euler := formulas.as_euler(convention):
-        return Product(euler[0].factors, (0, 1, 2), euler[1])
-    if form.kind != "polar":
+    if (found := formulas.factors_of(convention)) is None:
         return None
-    up, _, normal = polar_frame(form)
-    pole, across = int(up.argmax()), int(np.abs(normal).argmax())
-    aim = Factor(pole, form.senses[1], 1), Factor(across, form.senses[0] * int(normal[across]), 0)
-    back = (factor._replace(sign=-factor.sign) for factor in aim[::-1])
-    factors = (*aim, Factor(pole, form.turn_sign, 2), *back)
-    return Product(factors, (1, 0, 2), formulas.spec_names(convention))
+    return Product(found[0], (1, 0, 2) if convention.form.kind == "polar" else (0, 1, 2), found[1])
 
 
 def factor_matrices(convention: Convention, values: Floats, steps_done: float) -> list[Floats]:
     found = product(convention)
     return found.matrices(step_angles(convention, values), steps_done) if found else []
+
+
+def single_turn(matrix: Floats) -> str:
+    """Describe R as one turn of the object."""
+    *axis, degrees = AXIS_AND_ANGLE.from_matrix(matrix).round(3) + 0
+    about = f" counter-clockwise about ({', '.join(f'{x:g}' for x in axis)})" * bool(degrees)
+    return f"R turns the object by {degrees:g}°{about}.".replace("(-", "(−").replace(" -", " −")
 
 
 def lock_note(convention: Convention, values: Floats) -> str:
