@@ -6,7 +6,10 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from emrot.errors import no_effect, notify
+from emrot.crystal import CellLike
+from emrot.errors import UsageError, counted, no_effect, notify
+from emrot.notebook import facts_html, figures_html
+from emrot.operations.peaks import PeakPairs, pair_peaks
 from emrot.particles import ColumnNames, InputOptions, ParticleTable, Units
 from emrot.particles.box_fractions import box_widths, lacks_width, with_shift_box
 from emrot.particles.opening import TableLike, open_table
@@ -16,23 +19,32 @@ from emrot.presets.fields import BOX_UNIT
 from emrot.rotations import alignment
 from emrot.streaming.columns import Floats
 from emrot.streaming.threads import ordered_map
+from emrot.values.matrices import matrix_text
 
 if TYPE_CHECKING:
     import pandas as pd
 
+# The columns of a comparison, with their titles.
+MEASURES = {
+    "degrees": "Rotation (°)",
+    "view_degrees": "Viewing direction (°)",
+    "in_plane_degrees": "In-plane (°)",
+    "shift_angstrom": "Shift (Å)",
+    "shift_pixels": "Shift (pixels)",
+}
 _BLOCK = 16_384
 
 
 @dataclass(frozen=True, eq=False)
 class Comparison:
-    """The differences between matched particles.
+    """The differences between matched particles, or between the peaks of two rotation functions.
 
     Attributes
     ----------
     matched, unmatched_a, unmatched_b
-        Counts of particles.
+        Counts of particles. Every peak of A is matched, and several may have the same peak of B.
     matched_by, group
-        What paired the rows, and the point group's setting.
+        What paired the rows, and the point group's setting or the space group.
     confirmed_by
         What else in the tables agrees with those pairs: "position", "defocus", "micrograph" or
         "tomogram". It is empty where nothing could confirm them.
@@ -44,6 +56,7 @@ class Comparison:
     particles
         A DataFrame with `row_a` and `row_b` (from 1), `degrees`, `view_degrees`,
         `in_plane_degrees`, and `shift_angstrom` or `shift_pixels` where both have shifts.
+        For peaks it has `row_a`, `row_b`, `degrees`, and the `operator` that takes A's peak to B's.
     """
 
     matched: int
@@ -70,12 +83,32 @@ class Comparison:
         result = {name: getattr(self, name) for name in names}
         result["confirmed_by"] = list(self.confirmed_by)
         for name, values in self._columns.items():
-            if not name.startswith("row_"):
+            if name == "operator":
+                rows = zip(*(np.asarray(x).tolist() for x in self._columns.values()), strict=True)
+                result["peaks"] = [dict(zip(self._columns, row, strict=True)) for row in rows]
+            elif not name.startswith("row_"):
                 median, high = np.percentile(values, [50, 90]).tolist()
                 result |= {f"median_{name}": median, f"p90_{name}": high}
                 result[f"max_{name}"] = float(values.max())
         result["rotation"] = None if self.rotation is None else self.rotation.tolist()
         return result | {"other_hand_median_degrees": self._other_hand_degrees}
+
+    def _repr_html_(self) -> str:
+        facts = {
+            "Symmetry": self.group,
+            "Unmatched": f"{self.unmatched_a:,} in A, {self.unmatched_b:,} in B",
+            "Confirmed by": ", ".join(self.confirmed_by),
+        }
+        if self.rotation is not None:
+            facts["From A to B"] = "mirror in z, and " * self.mirrored + "turn by"
+            facts[""] = matrix_text(self.rotation)
+        figures = {
+            title: np.percentile(self._columns[name], [50, 90, 100]).tolist()
+            for name, title in MEASURES.items()
+            if name in self._columns
+        }
+        title = f"Matched {counted(self.matched, 'row')} by {self.matched_by}"
+        return facts_html(title, facts) + figures_html(["median", "90%", "largest"], figures)
 
 
 def compare_tables(
@@ -91,8 +124,10 @@ def compare_tables(
     source_b: ConventionLike | None = None,
     columns_b: ColumnNames | None = None,
     shift_box: int | None = None,
+    cell: CellLike | None = None,
+    spacegroup: str | int | None = None,
 ) -> Comparison:
-    """Measure how far the poses of two tables differ, particle by particle.
+    """Measure how far the poses of two tables differ, particle by particle or peak by peak.
 
     Parameters
     ----------
@@ -111,10 +146,21 @@ def compare_tables(
         The convention and the angle columns of A and of B, where they are not recognised.
     shift_box
         The box whose pixels the shifts of a ``.pkl`` count: those of A, or else of B.
+    cell, spacegroup
+        Take the tables as two lists of rotation-function peaks in this crystal, in the frame of
+        NCODE 1. They may differ in length and order: each peak of A gets the peak of B that is
+        nearest to any of its symmetry mates. The cell is six numbers, a CRYST1 line, or a PDB,
+        mmCIF or MTZ file. The group is by default that of the cell's file, or of Phaser's.
+
+    Examples
+    --------
+    >>> pairs = emrot.compare_tables("phaser.sol", "peaks.txt", source_b="ccp4", cell="model.pdb")
+    >>> pairs.particles.row_b.tolist(), pairs.particles.operator.tolist()
+    ([3, 2], ['-x,y+1/2,-z', 'x,y,z'])
     """
     of_a = InputOptions(source, columns, fallback_angpix=angpix, shift_box=shift_box)
     of_b = InputOptions(source_b, columns_b, fallback_angpix=angpix)
-    return compare(a, b, (of_a, of_b), sym, align, by_order)
+    return compare(a, b, (of_a, of_b), sym, align, by_order, cell, spacegroup)
 
 
 def compare(
@@ -124,11 +170,16 @@ def compare(
     sym: str,
     align: bool,
     by_order: bool,
+    cell: CellLike | None = None,
+    spacegroup: str | int | None = None,
 ) -> Comparison:
     """Do the work of `compare_tables`, with any options for the two inputs."""
+    if cell is not None or spacegroup is not None:
+        _check_options_for_peaks(options[0], sym, align)
+        return _of_peaks(pair_peaks(a, b, options, cell, spacegroup, by_order), by_order)
     with (
-        open_table(a, options[0]) as first,
-        open_table(b, with_shift_box(options[1], first)) as second,
+        open_table(a, options[0], "Table A") as first,
+        open_table(b, with_shift_box(options[1], first), "Table B") as second,
     ):
         group, unit = first.point_group(sym), _shift_unit(first, second)
         wanted = ["rotation", "shift"] if unit else ["rotation"]
@@ -186,6 +237,32 @@ def compare(
         rotation=QUATERNION.to_matrix(best.turn).T if best else None,
         _columns=columns,
         _other_hand_degrees=other.degrees if other else None,
+    )
+
+
+def _check_options_for_peaks(options: InputOptions, sym: str, align: bool) -> None:
+    if align or sym.upper() != "C1":
+        raise UsageError(
+            "--sym and --align are for particles, and --cell and --spacegroup for the peaks of a "
+            "rotation function. Give only one kind."
+        )
+    if options.fallback_angpix:
+        notify(no_effect(["--angpix"], "only the rotations of peaks are compared"))
+
+
+def _of_peaks(pairs: PeakPairs, by_order: bool) -> Comparison:
+    columns = {"row_a": np.arange(len(pairs.b)) + 1, "row_b": pairs.b + 1}
+    return Comparison(
+        matched=len(pairs.b),
+        unmatched_a=0,
+        unmatched_b=pairs.peaks_in_b - len(np.unique(pairs.b)),
+        matched_by="order" if by_order else "nearest peak",
+        group=pairs.group,
+        median_degrees=float(np.median(pairs.degrees)),
+        mirrored=False,
+        rotation=None,
+        _columns={**columns, "degrees": pairs.degrees, "operator": pairs.operators},
+        _other_hand_degrees=None,
     )
 
 

@@ -1,13 +1,15 @@
 """The manual's tables and formulas, against the presets and the core."""
 
+import inspect
 import re
 from dataclasses import fields
 
 import numpy as np
+import pytest
 from numpy.testing import assert_allclose
 
 import emrot
-from emrot.crystal.cell import NCODES
+from docs.reference import make
 from emrot.presets import all_presets, model, schema
 from emrot.presets.fields import FIELDS
 from tests.support import ELEMENTS, ROOT, evaluate, turn
@@ -62,9 +64,35 @@ def test_the_table_of_formats():
     assert re.findall(r"(?m)^\| `.*", listed) == list(table_rows())
 
 
-def test_every_field_key_and_public_name_is_in_the_manual():
+@pytest.mark.parametrize("name", make.PAGES)
+def test_the_generated_references_are_current(name):
+    written = (ROOT / "docs" / "reference" / name).read_text(encoding="utf-8")
+    assert written == make.PAGES[name](), "Run: python -m docs.reference.make"
+
+
+def test_every_public_function_has_an_example_and_names_its_arguments():
+    for name in {*filter(str.islower, emrot.__all__)} - {"list_presets"}:
+        function = getattr(emrot, name)
+        assert re.search(rf">>> .*emrot\.{name}\(", function.__doc__), name
+        parameters = inspect.signature(function).parameters.values()
+        keywords = [x.name for x in parameters if x.kind is x.KEYWORD_ONLY]
+        assert [x for x in keywords if not re.search(rf"\b{x}\b", function.__doc__)] == [], name
+
+
+def test_every_file_of_the_package_is_in_the_map_of_the_code():
+    text = page("contributing").split("## Where things are")[1]
+    listed = {}
+    for folder, names in re.findall(r"(?m)^\| `([\w/]*)/` \|(.*)", text):
+        listed[folder] = set(re.findall(r"`(\w+)\.py`", names))
+    files = [path.relative_to(ROOT) for path in (ROOT / "emrot").rglob("[!_]*.py")]
+    found = {}
+    for path in files:
+        found.setdefault(path.parent.as_posix(), set()).add(path.stem)
+    assert listed == found
+
+
+def test_every_field_and_key_is_in_the_manual():
     assert all(f"`{re.sub('_[xyz]$', '', name)}`" in page("programs") for name in FIELDS)
-    assert all(f"`{name}" in page("python") for name in emrot.__all__)
     for kind in (
         schema._File,
         model.TableLayout,
@@ -74,39 +102,3 @@ def test_every_field_key_and_public_name_is_in_the_manual():
     ):
         for key in fields(kind):
             assert re.search(rf"[`\n]{key.name}\b", page("contributing")), key.name
-
-
-def test_the_euler_formulas():
-    table = rows(page("conventions"), "[xyz]{3}")
-    assert len({row[0] for row in table}) == 12
-    known = {
-        f"{f}{n}": g(np.radians(k))
-        for n, k in enumerate(ANGLES, 1)
-        for f, g in (("c", np.cos), ("s", np.sin))
-    }
-    for axes, *columns, back in table:
-        matrix = np.transpose(
-            [[value(x, known) for x in column.split("<br>")] for column in columns]
-        )
-        assert_allclose(matrix, emrot.to_matrix(ANGLES, f"euler:{axes}:fixed"), atol=1e-14)
-        found = evaluate(
-            back.split("<br>"), dict(zip(map(str.upper, ELEMENTS), matrix.ravel(), strict=True))
-        )
-        assert_allclose([found["k1"], found["k2"], found["k3"]], ANGLES)
-
-
-def test_the_polar_formulas():
-    text = page("conventions")
-    table, elements = rows(text, "[xyz]{2}"), re.findall(r"t l. l. [-+] (?:c|s l.)", text)
-    assert len({row[0] for row in table}) == 6
-    for axes, *axis in table:
-        known = {"zenith": ANGLES[0], "azimuth": ANGLES[1]}
-        known |= {name: value(x, known) for name, x in zip(("lx", "ly", "lz"), axis, strict=True)}
-        cos, sin = np.cos(np.radians(ANGLES[2])), np.sin(np.radians(ANGLES[2]))
-        matrix = [value(x, known | {"c": cos, "s": sin, "t": 1 - cos}) for x in elements]
-        assert_allclose(matrix, emrot.to_matrix(ANGLES, f"polar:{axes}").ravel(), atol=1e-14)
-
-
-def test_the_orthogonalizations():
-    for code, axes in NCODES.items():
-        assert "| {} | `{}` | `{}` | `{}` |".format(code, *axes) in page("conventions")
