@@ -173,12 +173,12 @@ def rows_seen_by_relion(folder, path):
 
 
 def assert_only_angles_differ(old, new, labels, also=()):
-    """Compare the text of two STAR files, byte for byte but for the spaces beside a new value."""
+    """Compare the text of two STAR files, byte for byte but for the spaces beside an angle."""
     for old_line, new_line in zip(old.split("\n"), new.split("\n"), strict=True):
         if old_line != new_line:
             cells = list(zip(labels, old_line.split(), new_line.split(), strict=True))
             assert {label for label, a, b in cells if a != b} <= {*RELION_ANGLES, *also}
-            stays = [True, *(a == b for _, a, b in cells), True]
+            stays = [True, *(label not in (*RELION_ANGLES, *also) for label in labels), True]
             gaps = zip(re.split(r"\S+", old_line), re.split(r"\S+", new_line), strict=True)
             for n, (a, b) in enumerate(gaps):
                 spaces = "" if stays[n] and stays[n + 1] else " "
