@@ -21,7 +21,7 @@ Bits = NDArray[np.uint16]  # a bit for each character of a window; the lowest is
 # What a field is. One that is `NOT_PLAIN` has no other trait, and no value.
 NOT_PLAIN, HAS_POINT, HAS_LEADING_ZERO = 1, 2, 4
 _TINY, _FEW = re.compile(rb" *-?[0-9]\.[0-9]+e-[0-9]+"), 100
-_BLOCK = 16_384  # fields at a time: their windows and marks stay in the processor's cache
+_BLOCK = 32_768  # fields at a time: their windows and marks stay in the processor's cache
 
 
 class Decimals(NamedTuple):

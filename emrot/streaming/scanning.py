@@ -1,14 +1,14 @@
 """Find words, line ends and runs of blanks in bytes, with a few passes of numpy over them."""
 
+from collections.abc import Callable
 from functools import cache
-from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 NEWLINE, BLANK = 10, 32
 WINDOW = 16  # bytes that are looked at in one step; their marks fill a uint16
-_TILE = 1 << 16  # groups of eight bytes, whose marks stay in the processor's cache
+_TILE = 1 << 19  # bytes at a time, whose marks stay in the processor's cache
 
 Bytes = NDArray[np.uint8]
 Ints = NDArray[np.int64]
@@ -25,10 +25,12 @@ def find_words(buffer: Bytes) -> tuple[Ints, Ints]:
 
     To find the words' own starts would take as long again, and most jobs need only a few columns.
     """
-    inside, is_end = buffer > BLANK, np.empty(max(len(buffer), 1), bool)
-    is_end[0] = True
-    np.greater(inside[:-1], inside[1:], out=is_end[1:])
-    edges = np.flatnonzero(is_end)
+    parts = [np.zeros(1, np.int64)]
+    for at in range(0, len(buffer), _TILE):
+        inside = buffer[at : at + _TILE + 1] > BLANK
+        parts.append(np.flatnonzero(inside[:-1] > inside[1:]))
+        parts[-1] += at + 1
+    edges = np.concatenate(parts)
     return edges[:-1], edges[1:]
 
 
@@ -41,31 +43,35 @@ def find_word_starts(buffer: Bytes) -> Ints:
 
 def find_line_ends(buffer: Bytes) -> Ints:
     """Return the offset after each LF."""
-    return _after_rare(np.equal, buffer, NEWLINE)
+    return _after_rare(lambda some: some == NEWLINE, buffer)
 
 
 def plain_line_ends(buffer: Bytes) -> Ints | None:
-    """Do the same for ASCII with no control character but LF, and otherwise return None.
+    """Do the same for plain text: ASCII with no control character but LF, and none of ``!"#$%&'``.
 
-    One pass thus rules out tabs, CR, binary data and other encodings.
+    Otherwise return None. One pass thus rules out tabs, CR, binary data, quotes and comments.
     """
-    signed = buffer.view(np.int8)
-    if ((signed[:2048] < BLANK) & (signed[:2048] != NEWLINE)).any():
+    if (_is_unusual(buffer[:2048]) & (buffer[:2048] != NEWLINE)).any():
         return None
-    ends = _after_rare(np.less, signed, BLANK)
+    ends = _after_rare(_is_unusual, buffer)
     return ends if (buffer.take(ends - 1) == NEWLINE).all() else None
 
 
-def _after_rare(compare: np.ufunc, buffer: NDArray[Any], value: int) -> Ints:
+def _is_unusual(characters: Bytes) -> Mask:
+    # Flipping three bits puts the blank after those seven marks. What is not ASCII is negative.
+    return (characters ^ np.uint8(7)).view(np.int8) < BLANK + 7
+
+
+def _after_rare(test: Callable[[Bytes], Mask], buffer: Bytes) -> Ints:
     """Return the offset after each byte that passes a test, looking at eight at a time."""
-    whole = len(buffer) // 8 * 8
+    whole, step = len(buffer) // 8 * 8, _TILE // 8
     eights, has_any = buffer[:whole].view(np.uint64), np.empty(whole // 8, bool)
-    for at in range(0, len(eights), _TILE):
-        marks = compare(eights[at : at + _TILE].view(buffer.dtype), value)
-        np.not_equal(marks.view(np.uint64), 0, out=has_any[at : at + _TILE])
+    for at in range(0, len(eights), step):
+        marks = test(eights[at : at + step].view(np.uint8))
+        np.not_equal(marks.view(np.uint64), 0, out=has_any[at : at + step])
     groups = np.append(np.flatnonzero(has_any), len(eights))  # and the bytes that are left over
-    near = np.append(eights.take(groups[:-1]).view(buffer.dtype), buffer[whole:])
-    within = np.flatnonzero(compare(near, value))
+    near = np.append(eights.take(groups[:-1]).view(np.uint8), buffer[whole:])
+    within = np.flatnonzero(test(near))
     ends: Ints = 8 * groups.take(within >> 3) + (within & 7) + 1
     return ends
 

@@ -1,6 +1,7 @@
 """The scans for words, lines and blanks agree with plain Python."""
 
 import re
+from unittest import mock
 
 import numpy as np
 from hypothesis import given
@@ -16,6 +17,7 @@ LINES = st.tuples(st.lists(st.sampled_from(PIECES)), st.sampled_from([1, 1, 12])
 
 
 @given(LINES)
+@mock.patch("emrot.streaming.scanning._TILE", 64)
 def test_the_quick_scans_equal_split(data):
     buffer = np.frombuffer(data, np.uint8)
     before, ends = scanning.find_words(buffer)
@@ -38,3 +40,13 @@ def test_blanks_are_skipped_as_strip_does(data, reach, spaces_only):
     limits = np.maximum(edges - reach, 0)
     expected = [a + len(data[a:b].rstrip(blanks)) for a, b in zip(limits, edges, strict=True)]
     assert list(scanning.skip_blanks(buffer, edges, limits, -1, spaces_only)) == expected
+
+
+def test_every_byte_that_needs_care_makes_text_not_plain():
+    for byte in range(256):
+        is_plain = byte in b"\n " or ord("'") < byte < 128
+        for place in (0, 2500, 3000):  # at the first look, in a group of eight, and left over
+            data = b"a" * place + bytes([byte]) + b"a" * (3000 - place) + b"\n"
+            ends = scanning.plain_line_ends(np.frombuffer(data, np.uint8))
+            expected = [found.end() for found in re.finditer(b"\n", data)] if is_plain else None
+            assert (None if ends is None else list(ends)) == expected

@@ -31,13 +31,12 @@ class CsvTable(WordTable):
 
     def scan(self, raw: RawChunk) -> FieldSpans:
         if self.separator == " ":
-            spans = super().scan(raw)
-            return spans._replace(are_plain=spans.are_plain and b'"' not in raw.data)
+            return super().scan(raw)
         buffer, line_ends = raw.buffer, raw.line_ends
         is_end = buffer == ord(self.separator)
         is_end[line_ends - 1] = True
         ends = np.flatnonzero(is_end)
-        if b'"' in raw.data:
+        if not raw.is_plain and b'"' in raw.data:
             quotes = self._quotes(raw)
             ends = ends[np.searchsorted(quotes, ends) % 2 == 0]
             line_ends = line_ends[np.searchsorted(quotes, line_ends - 1) % 2 == 0]
@@ -45,7 +44,7 @@ class CsvTable(WordTable):
         ends = ends[: last.max(initial=-1) + 1]
         starts = np.zeros_like(ends)
         np.add(ends[:-1], 1, out=starts[1:])
-        if b"\r" in raw.data:
+        if not raw.is_plain and b"\r" in raw.data:
             ends[last] -= (buffer[ends[last] - 1] == _RETURN) & (ends[last] > starts[last])
         lines = SplitLines.of(starts, ends, line_ends)
         return lines.spans(np.flatnonzero(~self._is_no_row(raw, lines)), len(self.labels), used)

@@ -111,7 +111,7 @@ def split_rows(raw: RawChunk) -> tuple[SplitLines, int]:
     line_ends = raw.line_ends
     # A text field can only open at the start of a line.
     has_text = ord(";") in raw.buffer.take(np.append(0, line_ends[:-1]))
-    if not has_text and not any(mark in raw.data for mark in b"'\"#"):
+    if not has_text and (raw.is_plain or not any(mark in raw.data for mark in b"'\"#")):
         return SplitLines.at_blanks(raw), len(raw.data)
     starts, ends = find_word_starts(raw.buffer), find_words(raw.buffer)[1]
     special = np.flatnonzero(is_one_of(raw.buffer[starts], _SPECIAL))
