@@ -36,7 +36,7 @@ from emrot.streaming.scanning import (
 from emrot.streaming.source import LONGEST_LINE, MOST_COLUMNS, Source, decode
 from emrot.streaming.splice import Replacement, splice
 
-CHUNK_BYTES = 6 << 20
+CHUNK_BYTES = 4 << 20
 _SAMPLE_BYTES, _SAMPLE_ROWS = 1 << 16, 200  # that show how long the lines are, and their padding
 _PLAIN_DECIMAL = re.compile(rb"-?[0-9.]{1,15}")
 BINARY_DATA = "binary data among the text"
