@@ -17,14 +17,14 @@ LINES = st.tuples(st.lists(st.sampled_from(PIECES)), st.sampled_from([1, 1, 12])
 
 
 @given(LINES)
-@mock.patch("emrot.streaming.scanning._TILE", 64)
 def test_the_quick_scans_equal_split(data):
     buffer = np.frombuffer(data, np.uint8)
-    before, ends = scanning.find_words(buffer)
+    with mock.patch("emrot.streaming.scanning._TILE", 64):
+        before, ends = scanning.find_words(buffer)
+        line_ends = scanning.find_line_ends(buffer)
     starts = scanning.find_word_starts(buffer)
     assert [data[a:b] for a, b in zip(starts, ends, strict=True)] == data.split()
     assert list(scanning.skip_blanks(buffer, before, ends)) == list(starts)
-    line_ends = scanning.find_line_ends(buffer)
     assert list(line_ends) == [found.end() for found in re.finditer(b"\n", data)]
     counts = SplitLines.of(before, ends, line_ends).counts
     assert list(counts) == [len(line.split()) for line in data.split(b"\n")[:-1]]
