@@ -78,7 +78,7 @@ class RawChunk:
 
     @property
     def is_plain(self) -> bool:
-        """Whether the bytes are ASCII with no tab, CR or other control character but LF."""
+        """Whether the bytes are ASCII with no quote, no # and no control character but LF."""
         return self._plain_line_ends is not None
 
     @property
