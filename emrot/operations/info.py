@@ -1,5 +1,6 @@
 """What a file holds."""
 
+import re
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -82,6 +83,7 @@ def _about_poses(table: ParticleTable, tally: _Tally) -> list[tuple[str, str]]:
     facts += [("", f"{x:<{width}}  {low:g} to {high:g}") for x, (low, high) in tally.ranges.items()]
     if shifts := table.shift_labels:
         unit = table.sources.unit("shift").replace("angstrom", "Å").replace("box", "box widths")
+        unit = re.sub(r"(pixel|voxel)$", r"\1s", unit).replace("-", " ")
         facts.append(("  Shifts", f"{', '.join(shifts)} ({unit})"))
     sizes = listing((f"{size:g} Å" for size in sorted(tally.pixel_sizes)), most=10)
     facts.append(("  Pixel size", sizes or "not stated"))

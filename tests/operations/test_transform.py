@@ -126,7 +126,7 @@ def test_subtomogram_angles_stay_apart():
 
 
 @pytest.mark.filterwarnings("ignore:A volume has a hand:emrot.EmrotWarning")
-@pytest.mark.filterwarnings("ignore:--angpix has no effect:emrot.EmrotWarning")
+@pytest.mark.filterwarnings("ignore:`angpix` has no effect:emrot.EmrotWarning")
 @pytest.mark.filterwarnings("ignore:in.spi has no title line:emrot.EmrotWarning")
 @pytest.mark.parametrize("mirrored", [False, True])
 @pytest.mark.parametrize("container", ["own format", "CSV", "DataFrame"])
