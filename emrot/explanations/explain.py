@@ -45,6 +45,10 @@ def explain(convention: ConventionLike, to: ConventionLike | None = None) -> str
     The text gives the steps, the matrix, the way back to the values, the special cases, the second
     set of values for the same rotation, the shift rule, the evidence and an example, all derived
     from the convention. Its wording may change between releases. `write_help` adds pictures.
+
+    Examples
+    --------
+    >>> text = emrot.explain("relion", to="dynamo")
     """
     preset = resolve(convention)
     found = sections(preset) + ([] if to is None else [difference(preset, resolve(to))])

@@ -132,6 +132,8 @@ def apply_to_model(
         the very file that R and t were found for, and the moved atoms are carried over to the new
         frame; with no R and t, that re-orthogonalizes a model. The default is "crystal" for a
         Phaser file, and otherwise "both".
+    overwrite
+        Replace the output if it exists.
 
     Examples
     --------

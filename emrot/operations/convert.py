@@ -76,6 +76,8 @@ def convert_file(
     source, target
         The conventions. The source is recognised if left out, and so is the target where the
         output's extension names one program.
+    overwrite
+        Replace the output if it exists. It may then be the input.
     columns, out_columns, keep
         The angle columns, by label or by number from 1; the labels of the new ones; and whether
         to append those rather than replace the old.

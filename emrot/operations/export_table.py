@@ -80,7 +80,7 @@ def export_table(
     --------
     >>> blocks = emrot.export_table("particles.star", target="cistem", format="par")
     >>> list(blocks["particles"])[:6]
-    ['C', 'PSI', 'THETA', 'PHI', 'SHX', 'SHY']
+    ['POSITION', 'PSI', 'THETA', 'PHI', 'SHX', 'SHY']
     """
     kind = _own_format(preset := resolve(target), format)
     wanted = ConvertOptions(

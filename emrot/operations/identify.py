@@ -75,6 +75,13 @@ def identify_convention(
     those within a median of 15°, and is empty if nothing fits. A notice says where the data cannot
     tell the first ones apart.
 
+    Parameters
+    ----------
+    reference_source, reference_columns
+        The convention and the angle columns of the reference, where they are not recognised.
+    by_order
+        Pair the rows in order, whatever their names say.
+
     Examples
     --------
     >>> best = emrot.identify_convention("mystery.csv", "particles.star", "a1,a2,a3")[0]

@@ -33,6 +33,18 @@ def write(
 
     With no `target`, tables that suit the path's format are written as they are. Numbers keep
     their full precision wherever the format allows. An index is written only if it has a name.
+
+    Parameters
+    ----------
+    tables
+        A DataFrame or a dict of blocks, of pandas or polars.
+    path, target, overwrite, source, columns, angpix, fill
+        As for `convert_file`, whose `output` is `path`.
+
+    Examples
+    --------
+    >>> emrot.write(emrot.read("particles.star"), "particles.xmd").target
+    'xmipp'
     """
     document = frames_document(tables, with_index=True)
     if not is_per_tomogram(path):
@@ -68,8 +80,19 @@ def convert_table(
 
     The source's k-th angle column becomes the target's k-th, in the target's unit and canonical
     range. The result is a new object of the same kind, with its index, column order and other
-    dtypes as they were. The arguments are those of `convert_file`; a missing or non-numeric angle
-    raises `DataError`.
+    dtypes as they were. A missing or non-numeric angle raises `DataError`.
+
+    Parameters
+    ----------
+    table
+        A DataFrame or a dict of blocks, of pandas or polars.
+    source, target, columns, out_columns, keep, cell, ncode_in, ncode_out, sides, spacegroup
+        As for `convert_file`.
+
+    Examples
+    --------
+    >>> list(emrot.convert_table(emrot.read("particles.star")["particles"], target="ccp4"))[1:4]
+    ['ccp4Alpha', 'ccp4Beta', 'ccp4Gamma']
     """
     preset, crystal = resolve(target), crystal_change(cell, ncode_in, ncode_out, sides, spacegroup)
     wanted = ConvertOptions("", out_columns=out_columns, keep=keep, crystal=crystal)
