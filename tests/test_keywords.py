@@ -77,9 +77,10 @@ def test_errors_notices_and_summaries(cli):
 
 
 def test_a_keyword_of_another_function_is_said_to_be_so(tmp_path):
-    table = relion_tables()["particles"]
-    with pytest.raises(emrot.DataError, match="`angles_only` is an argument of convert_file, not"):
-        emrot.write(table, tmp_path / "out.xmd")
+    tables = relion_tables()
+    tables["particles"]["rlnImageName"] = tables["particles"].rlnImageName.str.removesuffix("s")
+    with pytest.warns(emrot.EmrotWarning, match="`mrcs` is an argument of convert_file, not of wr"):
+        emrot.write(tables, tmp_path / "out.star", target="relion-3.0")
 
 
 def test_the_functions_can_go_to_another_process():

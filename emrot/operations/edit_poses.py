@@ -41,12 +41,7 @@ def edit_file(
     check_output(output, overwrite)
     with open_input(path, options.passthrough) as document:
         tables = find_tables(document, options)
-        destination = Destination.of(document, output, output_format(document, output), overwrite)
-        if destination.format.name == "star" and tables[0].layout_format not in ("", "star"):
-            document.notices.add(
-                f"{output} has the columns of {document.name} as they are. For a STAR file that a "
-                "program opens, export it with 'emrot convert'."
-            )
+        destination = destination_for_edit(tables[0], output, overwrite)
         poses = _with_poses(tables)
         steps = {
             table.block: _on_samples(table, lambda x: operation(x, destination.precision))
@@ -57,6 +52,18 @@ def edit_file(
         return make_report(
             action, poses, output, growth=first.growth, left_behind=lost, details=first.details
         )
+
+
+def destination_for_edit(table: ParticleTable, output: PathLike, overwrite: bool) -> Destination:
+    """Return where an edited table goes. It keeps its columns, whatever the output's format."""
+    document = table.document
+    destination = Destination.of(document, output, output_format(document, output), overwrite)
+    if destination.format.name == "star" and table.layout_format not in ("", "star"):
+        document.notices.add(
+            f"{output} has the columns of {document.name} as they are. For a STAR file that a "
+            "program opens, export it with 'emrot convert'."
+        )
+    return destination
 
 
 def edit_frames(

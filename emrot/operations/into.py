@@ -12,6 +12,7 @@ from emrot.particles import ParticleTable, Units
 from emrot.particles.box_fractions import lacks_width, with_box_of
 from emrot.particles.decode import decode
 from emrot.particles.pairing import QUATERNION, Listing, Pairing, confirmation, list_particles, pair
+from emrot.particles.pairing.frames import slight_stretch
 from emrot.particles.pairing.given_rows import pair_by_rows
 from emrot.particles.quirks import with_best_entries, with_positions_settled
 from emrot.particles.samples import later_samples, on_all_samples
@@ -157,23 +158,33 @@ def _positions_agree(template: Listing, source: Listing, pairing: Pairing) -> bo
     """Tell whether the positions can be compared. Refuse those that differ by a binning."""
     finding = next((x for x in pairing.findings if x.what == "position"), None)
     if finding and finding.scale != 1:
-        remedy = f"that of {source.table.name} with --angpix"
-        if "pixel_size" not in template.table.sources.columns:
-            remedy = f"that of {template.table.name} with --out-angpix and {remedy}"
-        raise DataError(
-            f"The positions in {template.table.name} are {finding.scale:.3g} times those in "
-            f"{source.table.name}, so a voxel size is wrong or missing. Give {remedy}, or "
-            "--angles-only to leave the shifts."
-        )
-    if finding is None or template.position is None or source.position is None or finding.refutes:
+        raise _wrong_voxel(template.table, source.table, finding.scale)
+    if finding is None or template.position is None or source.position is None:
         return False
-    gaps = template.position[pairing.pairs.a] - source.position[pairing.pairs.b]
+    own = source.position[pairing.pairs.b]
+    gaps = template.position[pairing.pairs.a] - own
+    if stretch := slight_stretch(own, gaps):
+        raise _wrong_voxel(template.table, source.table, 1 + stretch)
+    if finding.refutes:
+        return False
     if len(gaps) > 2 and np.abs(gaps[0]).min() > 0.1 and np.ptp(gaps, axis=0).max() < 0.01:
         template.table.notices.add(
             "All positions differ by the same amount, which goes into the shifts. If one table was "
             "made from the other with no first-voxel offsets, as by emrot 0.1.0, give --no-offsets."
         )
     return True
+
+
+def _wrong_voxel(template: ParticleTable, source: ParticleTable, scale: float) -> DataError:
+    remedy = f"that of {source.name} with --angpix"
+    if "pixel_size" not in template.sources.columns:
+        remedy = f"that of {template.name} with --out-angpix and {remedy}"
+    elif source.options.angpix:
+        remedy += f", which seems to be {source.options.angpix * scale:.5g} Å"
+    return DataError(
+        f"The positions in {template.name} are {scale:.5g} times those in {source.name}, so a "
+        f"voxel size is wrong or missing. Give {remedy}; or --angles-only to leave the shifts."
+    )
 
 
 def _give_notices(
@@ -222,6 +233,8 @@ def _units(
     hint = f" If it is the template's, 'emrot info {template.name}' shows it."
     own_hint = f" If it is not that of {source.name}, give it with --out-angpix instead."
     return (
-        Units(source, remedy=hint * template.sources.has("pixel_size")),
+        Units(
+            source, remedy=hint * (template.sources.has("pixel_size") and not template.has_volumes)
+        ),
         Units(template, remedy=own_hint * template.has_volumes),
     )

@@ -191,7 +191,7 @@ def _read(table: ParticleTable) -> Poses:
 def _can_be_placed(table: ParticleTable) -> bool:
     """Tell whether the table has positions that can be put in Å, and note any doubt."""
     sources, note = table.sources, table.notices.add
-    if (source := sources.columns.get("position_x")) is None:
+    if "position_x" not in sources.columns:
         return False
     if not sources.has("position_x"):
         sizes = (
@@ -210,12 +210,8 @@ def _can_be_placed(table: ParticleTable) -> bool:
             "are None. Give the size in Å with --angpix."
         )
         return False
-    is_stated = source.rule.unit == "angstrom" or sources.states("position_pixel_size")
-    if not (is_stated or table.has_volumes):
-        note(
-            "The micrographs are taken to have the pixel size of the images. If those were binned, "
-            "give the micrographs' with --fill position_pixel_size=Å."
-        )
+    if not table.has_volumes:
+        table.note_micrograph_pixels()
     return True
 
 
@@ -264,6 +260,8 @@ def with_poses(
     >>> centre = [0, 0, 35]  # a point of the map, in Å, that each box is to be centred on
     >>> moved = emrot.with_poses(tables, shifts=(poses.shifts + poses.rotations @ centre)[:, :2])
     """
+    if isinstance(rotations, Poses):
+        raise UsageError("Give the parts of the poses: with_poses(table, x.rotations, x.shifts).")
     if rotations is None and shifts is None:
         raise UsageError("There is nothing to put into the table: give `rotations` or `shifts`.")
     new = _checked_rotations(rotations), _checked_shifts(shifts)

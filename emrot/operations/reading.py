@@ -1,5 +1,6 @@
 """Read a file into DataFrames."""
 
+import re
 from collections.abc import Sequence
 from typing import Any
 
@@ -29,7 +30,8 @@ def read(
     columns
         The labels of the columns to read, which saves time and memory. A block that has any of
         them comes with only those, in this order. A block that has none of them comes whole, so
-        that asking for the angles still gives the optics and their pixel size.
+        that asking for the angles still gives the optics and their pixel size. The name of a vector
+        in a ``.cs`` file stands for all its elements.
     passthrough
         A further ``.cs`` file to join on uid, or a list of them.
 
@@ -65,11 +67,13 @@ def _wanted(document: Document, columns: ColumnNames) -> list[str]:
     wanted = [columns] if isinstance(columns, str) and columns in labels else split_names(columns)
     if not wanted:
         raise UsageError("The list of columns is empty. Name some, or leave it out to read all.")
+    found = []
     for name in wanted:
-        if name not in labels:
+        if not (own := [x for x in labels if name in (x, re.sub(r"\[[\d,]+\]$", "", x))]):
             hint = did_you_mean(name, labels) or f" Its columns are {listing(labels)}."
             raise UsageError(f"{document.name} has no column {name!r}.{hint}")
-    return wanted
+        found += own
+    return found
 
 
 def _known_labels() -> dict[str, bool]:

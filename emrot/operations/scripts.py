@@ -1,6 +1,9 @@
 """Write and convert DataFrames."""
 
+import os
+
 from emrot.crystal import CellLike, crystal_change
+from emrot.errors import UsageError
 from emrot.formats.dataframes import frames_document
 from emrot.operations.convert import convert_document
 from emrot.operations.decide import ConvertOptions
@@ -46,6 +49,8 @@ def write(
     >>> emrot.write(emrot.read("particles.star"), "particles.xmd").target
     'xmipp'
     """
+    if not isinstance(path, str | os.PathLike):
+        raise UsageError("Give the tables first and then the path, as in write(tables, 'a.star').")
     document = frames_document(tables, with_index=True)
     if not is_per_tomogram(path):
         check_output(path, overwrite)

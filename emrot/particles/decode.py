@@ -72,6 +72,10 @@ def _field(units: Units, rows: Rows, name: str) -> Any:
         return _rotations(table, rows)
     if name not in FIELDS:
         vectors = stored_vector(units, rows, name)
+        present = [x for x in components(name)[:2] if x in table.sources.columns]
+        if len(present) == 1:
+            label = table.sources.columns[present[0]].label
+            table.notices.add(f"{table.name} has {label} alone, so the other axes are taken as 0.")
         is_turned = name == "shift" and table.extra_turns
         return turned(table.extra_rotation(rows), vectors) if is_turned else vectors
     if name == "uid":

@@ -1,5 +1,6 @@
 """An open particle table: what it holds, and which of its rows are sound."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -174,6 +175,26 @@ class ParticleTable(RecognisedTable):
             axis = np.eye(3)["xyz".index(turn.axis)]
             product = product @ axis_rotation(axis, turn.scale * rows.numbers(label))
         return product
+
+    def note_micrograph_pixels(self) -> None:
+        """Say so if picks get a length in Å only by way of the images' pixel size."""
+        if self.sources.unit("position") == "angstrom" or self.sources.states(
+            "position_pixel_size"
+        ):
+            return
+        rows = first_rows(self.block)
+        labels = self.optics.block.labels if self.optics else ()
+        hints = (
+            f" {label} is {self.numbers(rows.select(~rows.faulty), label, True)[0]:g} Å, which is "
+            "their size unless they were binned in motion correction."
+            for label in labels
+            if rows and not rows.faulty.all() and re.search("(?i)micrograph.*pixel", label)
+        )
+        self.notices.add(
+            "The picks are put in Å as if the micrographs had the pixel size of the images. If the "
+            "images were binned, give the micrographs' with --fill position_pixel_size=Å."
+            + next(hints, "")
+        )
 
     def give_last_notices(self) -> None:
         """Once all rows are seen, name the options that had no effect, and doubtful angles."""

@@ -46,7 +46,9 @@ def _draw_scores(axes: Axes, check: PoseCheck) -> None:
     baseline = max((scores[label] for label in details.baselines), key=lambda x: x.score)
     low, high = baseline.score - 2 * baseline.error, baseline.score + 2 * baseline.error
     axes.axvspan(low, high, color="#e8e8e8", lw=0)
-    axes.set_yticks(rows, [textwrap.fill(label, 40) for label in labels], size=_TEXT - 1)
+    axes.set_yticks(
+        rows, [textwrap.shorten(label, 48, placeholder="…") for label in labels], size=_TEXT - 1
+    )
     for row, label, tick in zip(rows, labels, axes.get_yticklabels(), strict=True):
         colour, is_marked = colours.get(label, _OTHER), label in (AS_GIVEN, details.chosen)
         score, error, _ = scores[label]

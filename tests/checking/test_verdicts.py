@@ -188,3 +188,27 @@ def test_another_molecule_that_matches_by_chance(seed):
     outcome, said = study.outcome(study.Case(seed).other_molecule())
     assert outcome == "no fit"
     assert "agree with each other" in said
+
+
+@pytest.mark.parametrize("factor", [0.5, 0.8, 1.25])
+def test_a_map_with_a_wrong_pixel_size_does_not_fit(scene, check, factor):
+    table = scene.write()
+    with mrcfile.open("map.mrc", "r+") as file:
+        file.voxel_size = scene.pixel * factor
+    found = check(table, status=1)
+    assert (found["verdict"], found["repairs"]) == ("no fit", [])
+    assert "pixel size" in found["said"]
+    assert "phase-flipped" not in found["said"]
+    assert factor == 0.5 or f"about {1 / factor:g} times its size" in found["said"]
+
+
+def test_a_defocus_in_micrometres_is_named(scene, check):
+    defocus = ["rlnDefocusU", "rlnDefocusV"]
+    found = check(scene.with_columns(defocus, scene.table[defocus] / 1e4).write())
+    assert "probably in µm" in found["said"]
+    assert "multiplied by" not in found["said"]
+
+
+def test_the_map_before_the_table_is_refused(scene, cli):
+    table = scene.write()
+    assert "table first" in cli("check", "map.mrc", table, status=2).err

@@ -138,3 +138,25 @@ def test_an_option_with_no_effect_says_so(cli, command, option):
 def test_a_count_is_a_whole_number(cli):
     arguments = write_star(support.relion_tables(), "a.star"), "a.cs", "--fill", "box=2.5"
     assert "whole number" in cli("convert", *arguments, status=2).err
+
+
+def test_a_microscope_that_is_made_up_for_cistem_gets_a_notice(cli):
+    cli("convert", support.EXAMPLES / "particles.star", "a.par")
+    said = cli("convert", "a.par", "a.star", "--to", "cistem", "--angpix", 1.25).err
+    assert "Notice: The input does not state voltage, cs, amplitude_contrast" in said
+
+
+def test_picks_that_borrow_the_pixel_size_of_the_images_get_a_notice(cli):
+    tables = support.relion_tables()
+    tables["optics"]["rlnMicrographOriginalPixelSize"] = 0.885
+    options = [support.write_star(tables, "a.star"), "-", "--to", "cistem"]
+    said = cli("convert", *options).err
+    assert "Notice: The picks are put in Å as if" in said
+    assert "rlnMicrographOriginalPixelSize is 0.885 Å" in said
+    assert "Notice" not in cli("convert", *options, "--fill", "position_pixel_size=0.885").err
+
+
+def test_a_shift_with_only_one_axis_gets_a_notice():
+    table = support.relion_tables()["particles"].drop(columns="rlnOriginYAngst")
+    with pytest.warns(emrot.EmrotWarning, match="rlnOriginXAngst alone"):
+        assert not emrot.read_poses(table).shifts[:, 1].any()

@@ -200,3 +200,15 @@ def test_what_a_table_cannot_follow_is_said():
 def test_a_path_is_no_table_to_put_poses_into():
     with pytest.raises(emrot.UsageError, match=r"Read the file with emrot\.read"):
         emrot.with_poses("particles.star", shifts=np.zeros((8, 2)))
+
+
+def test_a_beginners_slips_get_their_remedy():
+    tables = relion_tables()
+    with pytest.raises(emrot.UsageError, match=r"x\.rotations, x\.shifts"):
+        emrot.with_poses(tables, emrot.read_poses(tables))
+    with pytest.raises(emrot.UsageError, match="tables first and then the path"):
+        emrot.write("out.star", tables)
+    with pytest.raises(emrot.DataError, match=r"For a file, use convert_file\(\)"):
+        emrot.convert("in.star", "relion", "cistem")
+    with pytest.raises(emrot.DataError, match="pass the whole dict of blocks"):
+        emrot.export_table(tables["particles"], target="xmipp")

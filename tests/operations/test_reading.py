@@ -79,3 +79,10 @@ def test_a_late_cell_decides_the_whole_column(tmp_path, cells, expected):
     with support.chunks_of(1):
         found = emrot.read(path)[""].a.tolist()
     assert repr(found) == repr(expected or cells)
+
+
+def test_a_vector_stands_for_its_elements():
+    path = support.ROOT / "tests" / "data" / "single-particle" / "refined.cs"
+    table = emrot.read(path, columns=["alignments3D/shift", "uid"])["particles"]
+    assert list(table) == ["alignments3D/shift[0]", "alignments3D/shift[1]", "uid"]
+    assert (table.iloc[:, :2] == np.load(path)["alignments3D/shift"]).all(axis=None)

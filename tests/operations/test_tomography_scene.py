@@ -1,5 +1,6 @@
 """One scene goes from every tomography layout to every other, by an export and by --into."""
 
+import re
 from itertools import product
 from typing import Any, NamedTuple
 
@@ -77,3 +78,16 @@ def test_into_after_sorting_cropping_again_and_binning(cli, source, template):
     assert notices(result) == []
     if template not in ("warp", "warptools"):  # these have no shifts, so their positions move
         assert (seen.box == layout.read(old, voxel).box).all()
+
+
+@pytest.mark.parametrize("template", ["relion-4", "relion-5", "warp"])
+@pytest.mark.parametrize("angpix", [7.6, 8.1, 8.8])
+def test_into_refuses_a_voxel_size_that_is_a_little_wrong(cli, template, angpix):
+    path, _ = written("dynamo", "in", scene(pose_seed=1).cropped_again(8), 8, "--angpix")
+    old, _ = written(template, "old", scene(), 4, "--out-angpix")
+    options = ["--into", old, "--angpix", angpix, "--by-order", *write_tomograms()]
+
+    said = cli("convert", path, "out.star", *options, status=1).err
+
+    scale = float(re.search(r"are (\S+) times those", said)[1])
+    assert angpix * scale == pytest.approx(8, abs=0.02)

@@ -5,8 +5,10 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
+from scipy.spatial.transform import Rotation
 
 import emrot
+from emrot.particles.pairing.frames import slight_stretch
 from tests import support
 from tests.programs import write_columns
 from tests.support import read_star
@@ -42,7 +44,7 @@ def test_extracting_a_selection_again_numbers_the_images_anew(count, job, move):
     again["rlnCoordinateX"] += move
     found, result = partners(everything, again)
     assert found == {row: row - 1 for row in range(1, count)}
-    assert result.matched_by == "micrograph and position"
+    assert result.matched_by == f"micrograph and {'nearest position' if move else 'position'}"
 
 
 def test_the_original_image_name_serves_without_positions():
@@ -61,7 +63,7 @@ def test_base_names_that_nothing_confirms_get_a_notice():
 
 def test_a_refuted_name_is_refused_with_a_pair_that_disagrees():
     everything = extracted(table(without=["Coordinate"]), "job010")
-    with pytest.raises(emrot.DataError, match=r"row \d of The table has the defocus .*, but row"):
+    with pytest.raises(emrot.DataError, match=r"row \d of table A has the defocus .*, but row"):
         emrot.compare_tables(everything, extracted(everything[1:], "job020"))
 
 
@@ -109,7 +111,7 @@ def test_two_exchanged_rows_refute_the_order(evidence):
 
 def test_by_order_says_where_names_disagree():
     rows = table(without=["Coordinate", "Defocus", "Micrograph"])
-    with pytest.warns(emrot.EmrotWarning, match="row 1 of The table has the image name of row 8"):
+    with pytest.warns(emrot.EmrotWarning, match="row 1 of table A has the image name of row 8"):
         emrot.compare_tables(rows, rows[::-1], by_order=True)
 
 
@@ -218,3 +220,16 @@ def test_into_says_that_recentred_shifts_belong_to_other_boxes(cli):
     )
     assert "positions differ in 8 rows" in cli("convert", *arguments).err
     assert "positions differ" not in cli("convert", *arguments, "--angles-only").err
+
+
+def test_moves_that_are_no_change_of_voxel_size_are_not_taken_for_one():
+    rng = np.random.default_rng(0)
+    outwards = Rotation.random(500, 1).apply([0, 0, 1])
+    on_sphere = 2000 + 400 * outwards
+    for gaps in (40 * outwards, 0 * outwards + 4, rng.normal(0, 30, (500, 3)), on_sphere * 1e-4):
+        assert slight_stretch(on_sphere, gaps) == 0
+    noisy = 0.01 * on_sphere + rng.normal(0, 4, (500, 3))
+    assert slight_stretch(on_sphere, noisy) == pytest.approx(0.01, rel=0.05)
+    for count in (2, 3, 5):
+        trials = rng.uniform(0, 4000, (300, count, 3)), rng.normal(0, 10, (300, count, 3))
+        assert not any(map(slight_stretch, *trials))

@@ -9,7 +9,9 @@ from emrot.formats.mrc import Pixels
 from emrot.streaming.columns import Floats
 
 USUAL_OPTICS = {"voltage": 300.0, "cs": 2.7, "amplitude_contrast": 0.1}
+_AS_IF = "The images seem to be {}. If they are not, the table's CTF values may be wrong."
 _OTHER_VOLTAGES = (200.0, 120.0)
+_LEAST_DEFOCUS = 50.0  # Å; a column with nothing more is unset, or in µm
 _USUAL_DEFOCI = np.linspace(8000, 25000, 18)  # Å
 
 
@@ -23,7 +25,7 @@ class CtfForm:
 
 
 def has_defocus(fields: Mapping[str, Floats]) -> bool:
-    return "defocus_u" in fields and bool(fields["defocus_u"].any())
+    return "defocus_u" in fields and bool((np.abs(fields["defocus_u"]) > _LEAST_DEFOCUS).any())
 
 
 def ctf_forms(fields: Mapping[str, Floats], frequencies: Pixels, count: int) -> list[CtfForm]:
@@ -43,8 +45,8 @@ def ctf_forms(fields: Mapping[str, Floats], frequencies: Pixels, count: int) -> 
     plain, mirrored = both()
     forms = [
         CtfForm(plain, mirrored),
-        CtfForm(np.abs(plain), np.abs(mirrored), "The images seem to be phase-flipped."),
-        CtfForm(plain**2, mirrored**2, "The images seem to be multiplied by their CTF."),
+        CtfForm(np.abs(plain), np.abs(mirrored), _AS_IF.format("phase-flipped")),
+        CtfForm(plain**2, mirrored**2, _AS_IF.format("multiplied by their CTF")),
         CtfForm(flat, flat, "The images fit best with no CTF, so the table's may not be theirs."),
     ]
     for voltage in () if "voltage" in fields else _OTHER_VOLTAGES:

@@ -20,7 +20,8 @@ _OTHER_ROTATION = 0.7  # the likeness of projections, at most
 
 _OTHER_CAUSES = (
     "Check that the map comes from the same refinement as the poses, and has not been turned or "
-    "moved since; that the images are in the table's order; and that the pixel sizes are right."
+    "moved since; that the images are in the table's order; and that the pixel sizes are right. "
+    "The angles may also have a mistake that is on no list."
 )
 _HAND = (
     "The absolute hand cannot be checked from images: a mirrored map fits as well, with poses that "
@@ -121,7 +122,7 @@ def _rivals_left(search: Search, sample: Sample) -> Iterator[str]:
         for rival in candidates.repairs_of(cell):
             further = _without(rival, chosen)
             if is_alike and len(rival) == len(chosen) and further:
-                same.append(further.label)
+                same.append(repr(rival.label))
             elif len(further) == 1 and cell != search.cell and len(rival) > len(chosen):
                 if is_alike:
                     harmless.append(further.label)
@@ -133,7 +134,10 @@ def _rivals_left(search: Search, sample: Sample) -> Iterator[str]:
         more = _more_particles(sample, min(open_leads.values()))
         yield f"These mistakes could not be ruled out: {listing(open_leads, 4)}. {more}"
     if same := list(dict.fromkeys(same)):
-        yield f"These mistakes would look the same, or very nearly: {listing(same, 4)}."
+        yield (
+            "The mistake might also be one of these, which give nearly the same images and so "
+            f"need nearly the same repair: {listing(same, 4)}."
+        )
     if harmless := list(dict.fromkeys(harmless)):
         yield (
             "These mistakes could not be told, since they hardly change the images at "

@@ -129,7 +129,9 @@ class Projector:
         places = image_axes.reshape(-1, 2) @ self._waves
         np.rint(places, out=places)
         offsets = self._strides @ places.reshape(*rotations.shape[:-1], -1)
-        return self._transform.take(offsets.astype(np.intp) + len(self._transform) // 2)
+        # Only a map that is magnified asks for terms beyond the band, and it gives them no weight.
+        indices = offsets.astype(np.intp) + len(self._transform) // 2
+        return self._transform.take(indices, mode="clip")
 
 
 def _coarse_map(file: MrcFile, width: float, size: int) -> Pixels:

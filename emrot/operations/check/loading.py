@@ -107,9 +107,11 @@ def _note_map(table: ParticleTable, volume: MrcFile, band: Band) -> None:
 def _note_ctf(table: ParticleTable, sample: Sample) -> None:
     if not has_defocus(sample.fields):
         remedy = " Give its CTF file with --passthrough." if table.layout.ctf_file else ""
+        if largest := np.abs(sample.fields.get("defocus_u", 0)).max():
+            remedy = f" Its defocus is at most {largest:g} Å, so it is probably in µm: mend that."
         table.notices.add(
-            f"{table.name} has no CTF, so a typical one stands in, and the check is less sharp."
-            + remedy
+            f"{table.name} has no usable CTF, so a typical one stands in, and the check is less "
+            f"sharp.{remedy}"
         )
     elif lacking := [name for name in USUAL_OPTICS if name not in sample.fields]:
         taken = ", ".join(f"{name}={USUAL_OPTICS[name]:g}" for name in lacking)

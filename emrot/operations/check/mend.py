@@ -4,29 +4,27 @@ from dataclasses import replace
 
 import numpy as np
 import pyarrow as pa
-import pyarrow.compute as pc
 
 from emrot.errors import DataError, counted, listing
 from emrot.operations.check.repairs import Poses, Repair
 from emrot.operations.check.sample import image_names, numbers_its_images, read_poses
 from emrot.operations.check.stacks import Stacks
-from emrot.operations.decide import output_format
 from emrot.operations.destination import Destination
-from emrot.operations.edit_poses import keep_in_step
+from emrot.operations.edit_poses import destination_for_edit, keep_in_step
 from emrot.operations.mirror_images import MirroredImages
 from emrot.particles import ParticleTable, Units
 from emrot.particles.decode import decode
 from emrot.particles.priors import angle_priors, shift_priors
 from emrot.particles.write_back import PoseWriter
 from emrot.streaming import PathLike, Rows, columns
+from emrot.streaming import compute as pc
 from emrot.streaming.columns import Columns, Floats, Text
 
 
 def write_repaired(
     table: ParticleTable, repair: Repair, stacks: Stacks, path: PathLike, overwrite: bool
 ) -> None:
-    document = table.document
-    destination = Destination.of(document, path, output_format(document, path), overwrite)
+    destination = destination_for_edit(table, path, overwrite)
     mending = _Mending(table, repair, stacks, destination)
     edits = {**mending.other_edits, **keep_in_step(table, 1), table.block: mending.edit}
     if lost := destination.save([table], edits):

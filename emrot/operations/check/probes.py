@@ -100,6 +100,13 @@ class Probes:
         scores: Pixels = self._scorer.scores(rotations, settings).mean(axis=1)
         return scores
 
+    def resized_map(self, factor: float) -> Pixels:
+        """Return two columns of scores: with the map as it is, and `factor` times as large."""
+        band = self._scorer.band
+        is_known = np.hypot(*band.waves) * factor <= band.rings
+        setting = replace(self._setting, ctf=self._setting.ctf * is_known)
+        return self._scorer.scores([self._rotations, factor * self._rotations], [setting])[..., 0]
+
     def moved_map(self) -> Pixels:
         """Return the scores with the map moved a little, each way along each axis."""
         moves = np.vstack([np.eye(3), -np.eye(3)]) * self._scorer.band.resolution / 3

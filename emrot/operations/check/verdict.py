@@ -11,7 +11,7 @@ from emrot.operations.check.candidates import typical_size
 from emrot.operations.check.probes import Probes, Rivals
 from emrot.operations.check.repairs import Repair
 from emrot.operations.check.scoring import lead
-from emrot.operations.check.search import ALIKE, CLEAR, HINT, LEAST_GAIN, LIKELY, Search
+from emrot.operations.check.search import ALIKE, CLEAR, HINT, LEAST_GAIN, LIKELY, Search, beats
 from emrot.streaming.columns import Floats
 
 _AGAINST = 3.5  # the lead with which one of some dozens of rivals rules the chosen poses out
@@ -22,6 +22,7 @@ _UNLIKE = 0.9  # a repair must beat every rival whose projections correlate less
 _SHARE_OF_FALL = 0.4
 # The least share of what the images agree on that the map must have. A mask takes some away.
 _EXPLAINED, _EXPLAINED_FOR_REPAIR, _EXPLAINED_WELL = 0.5, 0.6, 0.8
+_SIZES = (0.5, 0.67, 0.8, 0.9, 1.11, 1.25, 1.5, 2.0)  # to which the map is scaled, as a test
 
 _NO_MATCH = "the images match these poses no better than poses that are wrong on purpose"
 _WEAK_MATCH = "the images match these poses hardly better than poses that are wrong on purpose"
@@ -72,7 +73,8 @@ def weigh(search: Search, extra_turns: Floats) -> Evidence:
     rotations = Rivals(search.grid[..., column], search.likeness[:, column])
     agreement = Agreement.of(search.images, search.repair)
     objection = (
-        _refuted(search, turns, _OTHER_FRAME)
+        _wrong_size(search, probes)
+        or _refuted(search, turns, _OTHER_FRAME)
         or _other_content(search, agreement)
         or _spoils_others(search)
         or _refuted(search, rotations, _NO_WINNER)
@@ -139,6 +141,21 @@ def _not_borne_out(search: Search, rivals: Rivals) -> Objection | None:
     if _least_lead(search, rivals, share, _UNLIKE) >= 0:
         return None
     return Objection(_UNDECIDED if search.repair else _WEAK_MATCH, LIKELY)
+
+
+def _wrong_size(search: Search, probes: Probes) -> Objection | None:
+    """Object if the map does clearly better at another size, as when a pixel size is wrong."""
+    gains = {}
+    for factor in _SIZES:
+        own, resized = probes.resized_map(factor).T
+        if beats(resized, own, CLEAR):
+            gains[factor] = float((resized - own).mean())
+    if not gains:
+        return None
+    return Objection(
+        f"the images match the map better at about {max(gains, key=gains.__getitem__):g} times its "
+        "size, so the pixel size of the map or of the table is wrong, or it is of something else"
+    )
 
 
 def _wrong_scale(search: Search, probes: Probes) -> Objection | None:

@@ -31,6 +31,7 @@ from emrot.particles.quirks import with_units_settled
 from emrot.streaming import PathLike
 from emrot.streaming.columns import Floats
 from emrot.streaming.output import check_output
+from emrot.streaming.source import suffix_of
 
 _FEWEST_PARTICLES = 10
 _PICTURES = 6
@@ -57,6 +58,9 @@ def check_table(
     if not (isinstance(particles, Integral) and particles >= _FEWEST_PARTICLES):
         least = f"of at least {_FEWEST_PARTICLES}"
         raise UsageError(f"--particles is a whole number {least}, not {particles!r}.")
+    path = data if isinstance(data, str | os.PathLike) else None
+    if path is not None and suffix_of(path) in (".mrc", ".mrcs", ".map"):
+        raise UsageError(f"{path} is not a table of particles. Give the table first, then the map.")
     if output is not None:
         check_output(output, overwrite)
     with ExitStack() as files:
@@ -65,7 +69,6 @@ def check_table(
         table = single_table(find_tables(document, options))
         refuse_other_particles(table)
         volume = open_map(map_path)
-        path = data if isinstance(data, str | os.PathLike) else None
         stacks = Stacks(path, folder, table.notices, table.name)
         table = with_sizes_of_stack(with_units_settled(table), stacks)
         with stage(0, 0.2):

@@ -122,6 +122,8 @@ def _angle_labels(table: ParticleTable, layout: TableLayout) -> Sequence[str]:
 def _remedy(table: ParticleTable) -> str:
     if _lacks_passthrough(table):
         return " It names no images either: if another file does, give --passthrough."
+    if not table.document.format and table.layout.optics and not table.optics:
+        return " If it is in an optics block, pass the whole dict of blocks."
     return " For just the angles, give --angles-only."
 
 

@@ -101,11 +101,8 @@ def position_remarks(units: Units, target: Preset, rules: Rules) -> list[str]:
     rows = first_rows(table.block) if table.has_volumes else None
     is_sized = "position" not in units.in_pixels or "position_pixel_size" in rules
     if not table.has_volumes:
-        if "position" not in units.in_pixels and not sources.states("position_pixel_size"):
-            remarks.append(
-                "The micrographs are taken to have the pixel size of the images. If those were "
-                "binned, give the micrographs' with --fill position_pixel_size=Å."
-            )
+        if "position" not in units.in_pixels:
+            table.note_micrograph_pixels()
     elif written.unit == "voxel" and is_sized and rows:
         sizes = units.read(rows.select(~rows.faulty), "position_pixel_size")[:1]
         remarks += [f"The positions are in voxels of {size:g} Å." for size in sizes]
@@ -113,8 +110,7 @@ def position_remarks(units: Units, target: Preset, rules: Rules) -> list[str]:
     if table.options.offsets and old != new:
         remarks.append(
             f"The centre of the first voxel is at {old} in the input and at "
-            f"{new} for {target.title}, and the positions allow for that. "
-            "--no-offsets passes them on as other converters do."
+            f"{new} for {target.title}, and the positions allow for that."
         )
     if "tomogram_size_x" in sources.given:
         remarks.append(

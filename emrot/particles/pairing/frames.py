@@ -6,6 +6,7 @@ from emrot.particles.pairing.listing import Listing, Measures, Pairs, codes_of
 from emrot.streaming.columns import Floats, Ints
 
 SAME_PLACE = 0.51  # pixels or Å; some converters round positions to whole pixels
+_LEAST_STRETCH = 1.0  # pixels or Å; a voxel size that moves particles by less does no harm
 _SAMPLE = 2000
 _AT_ONCE = 1 << 18  # pairs
 
@@ -53,6 +54,22 @@ def fitted(own: Measures, theirs: Measures, pairs: Pairs) -> tuple[Measures, flo
             best, least = option, misfit
     scale, offset = (x.astype(np.float32) for x in best)
     return (theirs if (scale == 1).all() else theirs * scale + offset), float(scale[0])
+
+
+def slight_stretch(positions: Measures, gaps: Measures) -> float:
+    """Return s where the gaps are about s × position, as a rounded voxel size makes them; or 0.
+
+    Re-centring is not like that. It moves particles alike, at random, or away from some centre.
+    """
+    step = len(gaps) // _SAMPLE + 1
+    finite = np.isfinite(positions[::step] + gaps[::step]).all(axis=1)
+    p, g = (x[::step][finite].astype(float) for x in (positions, gaps))
+    if len(p) < 2 or not (spread := p - p.mean(axis=0)).any():
+        return 0.0
+    stretch, among = (float((x * g).sum() / (x * x).sum()) for x in (p, spread))
+    explained, rest = (float((x**2).sum()) for x in (stretch * p, g - stretch * p))
+    is_sure = explained * (g.size - 1) > 50 * rest and abs(among - stretch) < 0.5 * abs(stretch)
+    return stretch if is_sure and explained > max(rest / 4, len(p) * _LEAST_STRETCH**2) else 0.0
 
 
 def from_group_means(values: Floats | Measures, groups: Ints, rows: Ints | None = None) -> Floats:
