@@ -5,10 +5,10 @@ from typing import Any
 
 from emrot.crystal.cell import NCODES
 from emrot.crystal.spacegroup import space_group_menu
+from emrot.demo.aeroplane import mesh
 from emrot.demo.controls import LABELS, SIDES, TABLE_LABELS
 from emrot.demo.converter import LIST_TOO_LONG, LONGEST_LIST
 from emrot.demo.lessons import LESSONS
-from emrot.demo.scene import mesh
 from emrot.demo.uploads import LARGEST_UPLOAD, TOO_LARGE
 from emrot.presets import all_presets
 from emrot.rotations.spec import AXES

@@ -13,22 +13,10 @@ import numpy as np
 from emrot.crystal import Cell
 from emrot.crystal.cell import NCODES
 from emrot.demo import aeroplane
-from emrot.demo.aeroplane import mesh
 from emrot.demo.symbols import symbols
 from emrot.explanations.formulas import as_euler, spec_names
 from emrot.rotations import Convention, Floats, axis_rotation
 from emrot.rotations.kinds import polar_frame
-
-__all__ = [
-    "AXIS_AND_ANGLE",
-    "cell_caption",
-    "cell_scene",
-    "mesh",
-    "rotation_scene",
-    "step_angles",
-    "step_count",
-    "turns_frame",
-]
 
 _REACH = 1.58  # the page's pictures hold a sphere of this radius, and labels around it
 _ARC_RADII = (1.17, 1.24, 1.31)

@@ -73,7 +73,7 @@ def _field(units: Units, rows: Rows, name: str) -> Any:
     if name not in FIELDS:
         vectors = stored_vector(units, rows, name)
         present = [x for x in components(name)[:2] if x in table.sources.columns]
-        if len(present) == 1:
+        if len(present) == 1 and name != "shift_prior":
             label = table.sources.columns[present[0]].label
             table.notices.add(f"{table.name} has {label} alone, so the other axes are taken as 0.")
         is_turned = name == "shift" and table.extra_turns

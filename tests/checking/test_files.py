@@ -108,7 +108,7 @@ def test_a_table_with_no_ctf(scene, cli, check):
     cli("convert", spoiled(scene, "inverse rotation", "shift sign").write(), "pose.pkl")
     found = check("pose.pkl", "--images", "stack.mrcs", status=1)
     assert found["repairs"] == ["inverse-rotation", "shift-sign"]
-    assert "has no CTF" in found["said"]
+    assert "has no usable CTF" in found["said"]
 
 
 def test_a_table_with_no_shifts(molecule, cli, check):

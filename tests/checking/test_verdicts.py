@@ -82,7 +82,7 @@ def test_what_a_symmetric_map_cannot_tell_is_said(check, rng):
     molecule = Molecule.random(rng, 40, "C2")
     scene = Scene.simulated(molecule, random_particles(rng, 100), 48, 2.5, 0.05, rng)
     found = check(spoiled(scene, "map in z").write(), "--repair", "out.star")
-    assert "would look the same, or very nearly: " in found["said"]
+    assert "need nearly the same repair: " in found["said"]
     assert all(words in found["said"] for words in ("psi + 180°", "mirrored in z"))
     assert max(spoiled(scene, "map in z").errors_of(read_star("out.star")["particles"])) < 1e-3
 
@@ -183,8 +183,9 @@ def test_a_part_of_the_study():
 
 
 @pytest.mark.parametrize("seed", [1265, 1307, 1315])
-def test_another_molecule_that_matches_by_chance(seed):
+def test_another_molecule_that_matches_by_chance(seed, monkeypatch):
     """These beat every baseline and every rival, but the images agree on more than the map has."""
+    monkeypatch.setattr("emrot.operations.check.verdict._SIZES", ())  # which would catch them first
     outcome, said = study.outcome(study.Case(seed).other_molecule())
     assert outcome == "no fit"
     assert "agree with each other" in said

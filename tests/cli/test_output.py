@@ -91,3 +91,7 @@ def test_results_show_in_a_notebook(cli):
     assert "Moved 5 atoms" in moved._repr_html_()
     assert "--" not in str(moved)
     assert "spiderPsi" in emrot.get_preset("spider")._repr_html_()
+    checked = emrot.check_poses(
+        *(support.EXAMPLES / "check" / x for x in ("spoiled.star", "map.mrc"))
+    )
+    assert "The poses need a repair" in checked._repr_html_()

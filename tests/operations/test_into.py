@@ -131,7 +131,7 @@ def test_tags_are_row_numbers_where_the_positions_confirm_it(cli, resorted, coun
     refined, table = resorted
     np.savetxt("refined.tbl", table[SHUFFLE[:count]], "%.10g")
     arguments = ["refined.tbl", "out.star", "--into", "template.star"]
-    assert "emrot info template.star" in cli("convert", *arguments, status=1).err
+    assert "Give it in Å with --angpix" in cli("convert", *arguments, status=1).err
     assert "position" in cli("convert", *arguments, "--angpix", support.PIXEL).err
     expected = read_star("template.star")["particles"]
     expected.iloc[SHUFFLE[:count]] = refined.iloc[SHUFFLE[:count]]

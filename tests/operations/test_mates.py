@@ -11,7 +11,8 @@ from tests.support import EXAMPLES
 @pytest.mark.filterwarnings("ignore:Text that a spreadsheet")
 def test_a_threefold_screw_moves_a_fractional_translation(cli):
     crystal = {"cell": "50 50 70 90 90 120", "spacegroup": "P31"}
-    report = emrot.convert_file(EXAMPLES / "phaser.sol", "out.csv", **crystal)
+    with pytest.warns(emrot.EmrotWarning, match="found some solutions in P 1 21 1"):
+        report = emrot.convert_file(EXAMPLES / "phaser.sol", "out.csv", **crystal)
     mates = pd.read_csv("out.csv")
     x, y, z = 0.25, -0.1, 0.4
     # The general positions of P3₁ in International Tables A.

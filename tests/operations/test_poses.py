@@ -206,8 +206,6 @@ def test_a_beginners_slips_get_their_remedy():
     tables = relion_tables()
     with pytest.raises(emrot.UsageError, match=r"x\.rotations, x\.shifts"):
         emrot.with_poses(tables, emrot.read_poses(tables))
-    with pytest.raises(emrot.UsageError, match="tables first and then the path"):
-        emrot.write("out.star", tables)
     with pytest.raises(emrot.DataError, match=r"For a file, use convert_file\(\)"):
         emrot.convert("in.star", "relion", "cistem")
     with pytest.raises(emrot.DataError, match="pass the whole dict of blocks"):

@@ -1,5 +1,6 @@
 """`read` gives the columns that are asked for, and types a column by all of its chunks."""
 
+import numpy as np
 import pandas as pd
 import pytest
 

@@ -218,7 +218,7 @@ def test_an_unnamed_stack_is_called_after_the_output(tmp_path):
 
 
 def test_slips_in_a_call_are_named(tmp_path):
-    with pytest.raises(emrot.UsageError, match="Expected a DataFrame"):
+    with pytest.raises(emrot.UsageError, match="tables first and then the path"):
         emrot.write(tmp_path / "a.star", support.relion_tables())
     with pytest.raises(emrot.DataError, match="atomic model"):
         emrot.read(EXAMPLES / "model.pdb")

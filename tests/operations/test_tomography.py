@@ -208,7 +208,7 @@ def test_our_own_file_with_tomostar_names_is_not_taken_for_warptools(convert):
 
 
 def test_no_offsets_passes_the_numbers_on(convert):
-    assert "--no-offsets" in convert("stopgap.star with.star --to warp --angpix 8").err
+    assert "positions allow for that" in convert("stopgap.star with.star --to warp --angpix 8").err
     assert (
         "--no-offsets" not in convert("stopgap.star o.star --to warp --angpix 8 --no-offsets").err
     )

@@ -7,8 +7,8 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+from emrot.demo.aeroplane import mesh
 from emrot.demo.help import examples, markup, pictures, tables
-from emrot.demo.scene import mesh
 from emrot.demo.symbols import symbols
 from emrot.errors import EmrotError, UsageError, missing_extra
 from emrot.explanations import cell_formulas, formulas, special_cases

@@ -6,7 +6,7 @@ from itertools import product
 import numpy as np
 
 from emrot.operations.check import repairs
-from emrot.operations.check.repairs import Poses, Repair, Signs
+from emrot.operations.check.repairs import ImagePoses, Repair, Signs
 from emrot.streaming.columns import Floats
 
 Cell = tuple[int, int]
@@ -23,7 +23,7 @@ class Candidates:
     to the images' numbers that is tried with every repair, while the other is only tried alone.
     """
 
-    def __init__(self, poses: Poses, other_sizes: Sequence[float], step: int = 0) -> None:
+    def __init__(self, poses: ImagePoses, other_sizes: Sequence[float], step: int = 0) -> None:
         self.poses = poses
         convention = poses.euler_angles.convention
         assert convention
@@ -71,7 +71,7 @@ class Candidates:
         return {cell: x for cell in cells if len(x := self.repairs_of(cell)[0]) == 1}
 
 
-def can_tell_scale(poses: Poses, shifts: Floats, scaled: Floats) -> bool:
+def can_tell_scale(poses: ImagePoses, shifts: Floats, scaled: Floats) -> bool:
     """Tell whether it would prove anything if the `scaled` shifts scored better.
 
     Right shifts that are mostly error score better when they are made smaller. With an error e,

@@ -6,8 +6,8 @@ import numpy as np
 import pyarrow as pa
 
 from emrot.errors import DataError, counted, listing
-from emrot.operations.check.repairs import Poses, Repair
-from emrot.operations.check.sample import image_names, numbers_its_images, read_poses
+from emrot.operations.check.repairs import ImagePoses, Repair
+from emrot.operations.check.sample import image_names, numbers_its_images, poses_of
 from emrot.operations.check.stacks import Stacks
 from emrot.operations.destination import Destination
 from emrot.operations.edit_poses import destination_for_edit, keep_in_step
@@ -68,7 +68,7 @@ class _Mending:
         if repair.step:
             rows = self._with_images(rows)
             values |= _renumbered(table, rows, repair.step)
-        poses = read_poses(table, rows)
+        poses = poses_of(table, rows)
         if self._turns:
             values |= writer.rotation_columns(rows, repair.rotations(poses))
         if self._turns and not self._rereads:
@@ -83,7 +83,7 @@ class _Mending:
             values |= self._mirror.particle_columns(rows)
         return rows, values
 
-    def _shift_change(self, poses: Poses) -> Floats:
+    def _shift_change(self, poses: ImagePoses) -> Floats:
         return np.pad(self._repair.shifts(poses) - poses.shifts, [(0, 0), (0, 1)])
 
     def _with_images(self, rows: Rows) -> Rows:

@@ -20,7 +20,7 @@ _BINNINGS = (2, 3, 4)
 
 
 @dataclass(frozen=True)
-class Poses:
+class ImagePoses:
     """The poses of n particles as a table gives them."""
 
     rotations: Rotations
@@ -98,12 +98,12 @@ class Repair:
         signs: Floats = np.prod([np.ones(3), *(getattr(fix, of) for fix in self.fixes)], axis=0)
         return signs
 
-    def rotations(self, poses: Poses) -> Floats:
+    def rotations(self, poses: ImagePoses) -> Floats:
         reread = next((fix.reread for fix in self.fixes if fix.reread), None)
         matrices = reread(poses.euler_angles) if reread else poses.rotations.matrices
         return self.signs("image")[:, None] * matrices * self.signs("map")
 
-    def shifts(self, poses: Poses) -> Floats:
+    def shifts(self, poses: ImagePoses) -> Floats:
         shifts, pixels = poses.shifts, poses.pixel_sizes[:, None]
         # The table's own mistakes are undone first, and then it follows the images and the map.
         for fix in sorted(self.fixes, key=lambda fix: not fix.swaps_shifts):

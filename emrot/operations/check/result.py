@@ -4,6 +4,7 @@ from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 from emrot.errors import WIDTH, wrapped
+from emrot.notebook import facts_html
 from emrot.streaming.columns import Floats
 
 AS_GIVEN = "as given"
@@ -86,9 +87,21 @@ class PoseCheck:
 
     def __str__(self) -> str:
         details = self._details
+        lines = filter(None, [details.headline, details.outcome, *self.findings, self._figures()])
+        return "\n".join(wrapped(line, WIDTH) for line in lines)
+
+    def _repr_html_(self) -> str:
+        facts = {
+            "Table": self._details.outcome,
+            "Notices": "\n".join(self.notices),
+            "Findings": "\n".join(self.findings),
+            "Evidence": self._figures(),
+        }
+        return facts_html(self._details.headline, facts)
+
+    def _figures(self) -> str:
+        details = self._details
         baseline = max(self.scores[label].score for label in details.baselines)
         scores = [f"{self.scores[AS_GIVEN].score:.3f} as given"]
         scores += [f"{self.scores[details.chosen].score:.3f} repaired"] * bool(self.repairs)
-        last = f"{details.scope} Score: {', '.join(scores)}, {baseline:.3f} baseline."
-        lines = filter(None, [details.headline, details.outcome, *self.findings, last])
-        return "\n".join(wrapped(line, WIDTH) for line in lines)
+        return f"{details.scope} Score: {', '.join(scores)}, {baseline:.3f} baseline."

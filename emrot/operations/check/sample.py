@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from emrot.errors import DataError, counted
-from emrot.operations.check.repairs import Poses
+from emrot.operations.check.repairs import ImagePoses
 from emrot.operations.check.stacks import Stack, Stacks
 from emrot.particles import ParticleTable, Rotations, Units
 from emrot.particles.box_fractions import lacks_width
@@ -29,7 +29,7 @@ _Ranges = dict[str, tuple[int, int]]
 class Sample:
     """Rows of a table that name different images, in random order."""
 
-    poses: Poses
+    poses: ImagePoses
     fields: _Arrays  # the CTF, the box and the alignment's pixel size, where the table has them
     extra_turns: Floats  # (n, 3, 3) S, which some tables keep apart from their angles
     stacks: list[Stack]
@@ -119,10 +119,10 @@ def image_names(table: ParticleTable, rows: Rows) -> tuple[columns.Text, Ints]:
     return stacks, identity.index.astype(np.int64)
 
 
-def read_poses(table: ParticleTable, rows: Rows) -> Poses:
+def poses_of(table: ParticleTable, rows: Rows) -> ImagePoses:
     particles = decode(Units(table), rows, ["rotation", "shift", "pixel_size"])
     assert particles.optics.pixel_size is not None
-    return Poses(particles.rotation, particles.shift[:, :2], particles.optics.pixel_size)
+    return ImagePoses(particles.rotation, particles.shift[:, :2], particles.optics.pixel_size)
 
 
 def draw_sample(table: ParticleTable, stacks: Stacks, size: int) -> Sample:
@@ -140,7 +140,7 @@ def draw_sample(table: ParticleTable, stacks: Stacks, size: int) -> Sample:
     kept = {name: values[[*firsts.values()]] for name, values in kept.items()}
     convention = None if table.known_angles.turn_is_apart else table.known_angles.preset.convention
     return Sample(
-        Poses(Rotations(kept["rotation"], convention), kept["shift"], kept["pixel_size"]),
+        ImagePoses(Rotations(kept["rotation"], convention), kept["shift"], kept["pixel_size"]),
         {name: kept[name] for name in wanted},
         kept["extra_turn"],
         [stacks.open(name) for name in kept["stack"]],
@@ -193,7 +193,7 @@ def _lowest_lots(
 
 
 def _values(table: ParticleTable, rows: Rows, wanted: list[str]) -> _Arrays:
-    poses, units = read_poses(table, rows), Units(table)
+    poses, units = poses_of(table, rows), Units(table)
     values = {name: units.read(rows, name) for name in wanted}
     for name in {*values} & {*CTF_FIELDS}:
         is_bad = ~(np.abs(values[name]) < 1e9) | ((values[name] <= 0) & (name == "voltage"))

@@ -12,7 +12,7 @@ from emrot.operations.check.candidates import Candidates, Cell
 from emrot.operations.check.ctf import CtfForm
 from emrot.operations.check.fourier import Terms
 from emrot.operations.check.progress import stage
-from emrot.operations.check.repairs import Poses, Repair, mirror_variants
+from emrot.operations.check.repairs import ImagePoses, Repair, mirror_variants
 from emrot.operations.check.scoring import Scorer, Setting, lead
 
 # Leads, in standard errors. Chance gives CLEAR to one of 10,000 candidates in 1 check of 350, even
@@ -28,7 +28,7 @@ class Images:
     """The sampled images with their poses, ready to be scored."""
 
     scorer: Scorer
-    poses: Poses
+    poses: ImagePoses
     terms: Mapping[int, Terms]  # by what is added to each image's number
     ctf: CtfForm
     other_sizes: Sequence[float]  # of pixels that the shifts may have counted in
