@@ -21,7 +21,8 @@ if TYPE_CHECKING:
     from emrot.operations.expand import expand_table
     from emrot.operations.export_table import export_table
     from emrot.operations.identify import Candidate, identify_convention
-    from emrot.operations.poses import Poses, read_poses, with_poses
+    from emrot.operations.new_poses import with_poses
+    from emrot.operations.poses import Poses, read_poses
     from emrot.operations.reading import read
     from emrot.operations.report import Report
     from emrot.operations.scripts import convert_table, write
@@ -78,7 +79,8 @@ _NAMES_IN = {
     "operations.expand": ["expand_table"],
     "operations.export_table": ["export_table"],
     "operations.identify": ["Candidate", "identify_convention"],
-    "operations.poses": ["Poses", "read_poses", "with_poses"],
+    "operations.new_poses": ["with_poses"],
+    "operations.poses": ["Poses", "read_poses"],
     "operations.reading": ["read"],
     "operations.report": ["Report"],
     "operations.scripts": ["convert_table", "write"],

@@ -15,10 +15,11 @@ from emrot.streaming import compute as pc
 from emrot.streaming.alignment import Slots
 from emrot.streaming.columns import Column, Columns, Computed, Floats, Mask, Text
 from emrot.streaming.lines import join_rows
+from emrot.streaming.raw import FieldSpans, RawChunk
 from emrot.streaming.scanning import BLANK
 from emrot.streaming.source import decode
 from emrot.streaming.splice import Replacement
-from emrot.streaming.text import FieldSpans, RawChunk, TextRows, text_document
+from emrot.streaming.text import TextRows, text_document
 from emrot.streaming.words import WordTable, data_lines, mend_row
 
 Layout = dict[str, tuple[int, int]]  # the width and the decimals of each field

@@ -15,9 +15,10 @@ from emrot.streaming import compute as pc
 from emrot.streaming.alignment import Slots
 from emrot.streaming.columns import Column, Columns, Computed
 from emrot.streaming.lines import join_rows
+from emrot.streaming.raw import FieldSpans, RawChunk
 from emrot.streaming.scanning import skip_blanks
 from emrot.streaming.splice import Replacement
-from emrot.streaming.text import FieldSpans, RawChunk, TextRows, text_document
+from emrot.streaming.text import TextRows, text_document
 from emrot.streaming.words import WordTable, data_lines, mend_row
 
 _KEY = "spiderKey"

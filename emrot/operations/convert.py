@@ -18,7 +18,7 @@ from emrot.particles.box_fractions import with_shift_box
 from emrot.particles.opening import check_no_hidden_angles, find_tables, open_input, single_table
 from emrot.particles.options import FillValues
 from emrot.particles.paths import PathChanges, Replacements
-from emrot.particles.tomograms import TomogramFiles, read_tomograms
+from emrot.particles.tomograms import TomogramFiles
 from emrot.presets import ConventionLike, Preset, resolve
 from emrot.streaming import Document, PathLike
 from emrot.streaming.output import check_output, is_per_tomogram
@@ -156,14 +156,7 @@ def convert_file(
         out_tomograms=out_tomograms,
     )
     options = InputOptions(source, columns, block, angpix, passthrough, fill, flip_y, drop_bad_rows)
-    options = replace(
-        options,
-        tomograms=read_tomograms(tomograms),
-        shift_box=shift_box,
-        offsets=not no_offsets,
-        out_angpix=out_angpix,
-        angpix_is_of_voxels=True,
-    )
+    options = options.for_positions(tomograms, no_offsets, shift_box, out_angpix)
     with open_input(input, passthrough) as document:
         if cell is None and (ncode_in, ncode_out, spacegroup) != (1, 1, None):
             cell = next(filter(None, map(cryst1_of, document.tables)), None)

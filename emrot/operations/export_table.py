@@ -1,7 +1,6 @@
 """An export that stays in memory, as the blocks of the file that it would write."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import replace
 from typing import Any
 
 from emrot.errors import UsageError, listing
@@ -26,7 +25,7 @@ from emrot.particles.opening import (
 )
 from emrot.particles.options import FillValues
 from emrot.particles.paths import PathChanges, Replacements
-from emrot.particles.tomograms import TomogramFiles, read_tomograms
+from emrot.particles.tomograms import TomogramFiles
 from emrot.presets import ConventionLike, Preset, all_presets, resolve
 from emrot.streaming import Format, PathLike, Rows, Table, TableToWrite, columns
 from emrot.streaming.chunks import ArrayRows
@@ -89,14 +88,8 @@ def export_table(
         paths=PathChanges.given(strip_uid, replace_path, mrcs),
         carry=[carry] if isinstance(carry, str) else list(carry or ()),
     )
-    options = replace(
-        InputOptions(source, columns, block, angpix, passthrough, fill, flip_y, drop_bad_rows),
-        tomograms=read_tomograms(tomograms),
-        shift_box=shift_box,
-        offsets=not no_offsets,
-        out_angpix=out_angpix,
-        angpix_is_of_voxels=True,
-    )
+    options = InputOptions(source, columns, block, angpix, passthrough, fill, flip_y, drop_bad_rows)
+    options = options.for_positions(tomograms, no_offsets, shift_box, out_angpix)
     with open_input(table, passthrough) as opened:
         document = with_positions(opened, positions)
         found = single_table(find_tables(document, options, need_angles=False))

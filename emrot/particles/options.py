@@ -2,13 +2,13 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 from emrot.errors import UsageError, did_you_mean
 from emrot.formats.registry import Passthrough
 from emrot.parsing import parse_number
 from emrot.particles.labels import ColumnNames
-from emrot.particles.tomograms import Tomograms
+from emrot.particles.tomograms import TomogramFiles, Tomograms, read_tomograms
 from emrot.presets import ConventionLike
 from emrot.presets.fields import COUNTS, NUMBERS, OUTPUT_SIZE, PIXEL_SIZES, TEXTS, TILT_SIZE
 
@@ -39,6 +39,23 @@ class InputOptions:
     shift_box: int | None = None  # shifts are pixels of this box, and not fractions of the box
     # The given fields and the options that have gone into a result so far.
     used: set[str] = field(default_factory=set, compare=False, repr=False)
+
+    def for_positions(
+        self,
+        tomograms: TomogramFiles | None,
+        no_offsets: bool,
+        shift_box: int | None,
+        out_angpix: float | None = None,
+    ) -> "InputOptions":
+        """Add the options of a job that places the particles, and read any lists of tomograms."""
+        return replace(
+            self,
+            tomograms=read_tomograms(tomograms),
+            offsets=not no_offsets,
+            shift_box=shift_box,
+            out_angpix=out_angpix,
+            angpix_is_of_voxels=True,
+        )
 
     def unused(self) -> list[str]:
         """Return the options that were given and have had no effect."""

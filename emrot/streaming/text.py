@@ -3,9 +3,9 @@
 import re
 from abc import abstractmethod
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import cached_property
-from typing import BinaryIO, NamedTuple
+from typing import BinaryIO
 
 import numpy as np
 import pyarrow as pa
@@ -25,12 +25,10 @@ from emrot.streaming.columns import Column, Columns, Computed, Floats, Ints, Mas
 from emrot.streaming.digits import NOT_PLAIN, Decimals, read_decimals, read_few_exponents
 from emrot.streaming.documents import Document, Format
 from emrot.streaming.edits import Edit
+from emrot.streaming.raw import FieldSpans, RawChunk, ScanError
 from emrot.streaming.scanning import (
     NEWLINE,
     WINDOW,
-    Bytes,
-    find_line_ends,
-    plain_line_ends,
     skip_blanks,
 )
 from emrot.streaming.source import LONGEST_LINE, MOST_COLUMNS, Source, decode
@@ -41,55 +39,6 @@ _SAMPLE_BYTES, _SAMPLE_ROWS = 1 << 16, 200  # that show how long the lines are, 
 _PLAIN_DECIMAL = re.compile(rb"-?[0-9.]{1,15}")
 BINARY_DATA = "binary data among the text"
 UNCLOSED_QUOTE = "a quoted text begins and never ends"
-
-
-class FieldSpans(NamedTuple):
-    """Where a chunk's rows and fields lie in its bytes. What is between rows is only copied."""
-
-    starts: Ints  # (rows, columns); a field may start among the blanks before it
-    ends: Ints
-    row_starts: Ints
-    row_ends: Ints
-    faults: dict[int, str]  # such a row has only empty fields
-    used: int  # from here on is an unfinished row, which goes with the next chunk
-    # Each field is a bare word. All but a row's first start at the end of the one before, with
-    # only spaces between.
-    are_plain: bool = False
-
-
-class ScanError(Exception):
-    """A chunk cannot be scanned. The arguments are the position in its bytes, and the cause."""
-
-
-@dataclass(frozen=True)
-class RawChunk:
-    """The bytes of a chunk, which are whole lines, and their place in the file."""
-
-    data: bytes
-    offset: int
-    is_last: bool
-    lines_before: int = 0  # between `offset` and the start of `data`
-    added_newline: int = 0  # the length of a last line end that the file itself lacks
-
-    @property
-    def buffer(self) -> Bytes:
-        """The same bytes as an array."""
-        return np.frombuffer(self.data, np.uint8)
-
-    @property
-    def is_plain(self) -> bool:
-        """Whether the bytes are ASCII with no quote, no # and no control character but LF."""
-        return self._plain_line_ends is not None
-
-    @property
-    def line_ends(self) -> Ints:
-        """The offset after each LF."""
-        found = self._plain_line_ends
-        return find_line_ends(self.buffer) if found is None else found
-
-    @cached_property
-    def _plain_line_ends(self) -> Ints | None:
-        return plain_line_ends(self.buffer)
 
 
 class TextTable(Table):

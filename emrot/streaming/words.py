@@ -6,9 +6,10 @@ from typing import NamedTuple
 import numpy as np
 
 from emrot.streaming.columns import Ints
+from emrot.streaming.raw import FieldSpans, RawChunk, ScanError
 from emrot.streaming.scanning import find_words, is_one_of, skip_blanks
 from emrot.streaming.source import LONGEST_LINE
-from emrot.streaming.text import FieldSpans, RawChunk, ScanError, TextTable
+from emrot.streaming.text import TextTable
 
 
 class SplitLines(NamedTuple):

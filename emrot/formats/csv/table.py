@@ -10,8 +10,8 @@ from emrot.formats.csv.writer import FORMULA, quoted
 from emrot.streaming import Edit, Source, columns
 from emrot.streaming import compute as pc
 from emrot.streaming.columns import Column, Computed, Ints, Mask, Text
+from emrot.streaming.raw import FieldSpans, RawChunk
 from emrot.streaming.scanning import is_one_of, skip_blanks
-from emrot.streaming.text import FieldSpans, RawChunk
 from emrot.streaming.words import SplitLines, WordTable
 
 _QUOTE, _RETURN = ord('"'), ord("\r")

@@ -9,7 +9,8 @@ from emrot.formats.star import syntax
 from emrot.formats.star.writer import quoted
 from emrot.streaming import Edit, Source
 from emrot.streaming.columns import Column, Ints, Text
-from emrot.streaming.text import FieldSpans, RawChunk, TextTable
+from emrot.streaming.raw import FieldSpans, RawChunk
+from emrot.streaming.text import TextTable
 
 # What may follow a label on its line: RELION's column number, and then nothing more.
 _AFTER_LABEL = re.compile(rb"(?P<number>(?:[ \t]+#\d+)?)(?P<line_end>[ \t]*\n)?")

@@ -12,6 +12,7 @@ import numpy as np
 
 from emrot.streaming import Source
 from emrot.streaming.columns import Ints
+from emrot.streaming.raw import RawChunk
 from emrot.streaming.scanning import (
     NEWLINE,
     Bytes,
@@ -20,7 +21,7 @@ from emrot.streaming.scanning import (
     is_one_of,
 )
 from emrot.streaming.source import LONGEST_LINE
-from emrot.streaming.text import BINARY_DATA, UNCLOSED_QUOTE, RawChunk
+from emrot.streaming.text import BINARY_DATA, UNCLOSED_QUOTE
 from emrot.streaming.words import SplitLines
 
 _TOKEN = re.compile(
