@@ -15,7 +15,7 @@ from emrot.streaming.lines import join_rows
 from tests.support import RELION_ANGLES, chunks_of
 
 GENERAL = {
-    "text.plain_line_ends": lambda _: None,
+    "raw.plain_line_ends": lambda _: None,
     "text.TextRows.decimals": lambda *_: {},
     "words._fields_up_to": np.searchsorted,
     "splice._fills_its_spans": lambda _: False,
