@@ -77,8 +77,8 @@ class _Table(WordTable):
         In a line that does not have the layout's widths anyway, a field may grow.
         """
         position, spans = self.positions[label], rows.spans
-        starts = spans.ends[:, position - 1] if position else spans.row_starts
-        ends = spans.ends[:, position]
+        starts = spans.ends_of(position - 1) if position else spans.row_starts
+        ends = spans.ends_of(position)
         return super().slots(rows, label).fixed(self._is_fixed(rows), starts, ends, ends - starts)
 
     def replacement(self, rows: TextRows, label: str, column: Column) -> Replacement:
@@ -91,7 +91,7 @@ class _Table(WordTable):
         return new
 
     def _is_fixed(self, rows: TextRows) -> Mask:
-        first_ends = rows.spans.ends[:, :6] - rows.spans.row_starts[:, None]
+        first_ends = np.transpose([rows.spans.ends_of(n) - rows.spans.row_starts for n in range(6)])
         is_fixed: Mask = (first_ends == _cuts(self.layout)[1:7]).all(axis=1)
         return is_fixed
 

@@ -49,7 +49,7 @@ class _Table(WordTable):
             elif fields:
                 mend_row(spans, row, *zip(*fields, strict=True))
         starts, ends = np.delete(spans.starts, 1, axis=1), np.delete(spans.ends, 1, axis=1)
-        return spans._replace(starts=starts, ends=ends, are_plain=False)
+        return replace(spans, starts=starts, ends=ends, are_plain=False)
 
     def unescape(self, text: columns.Text, label: str) -> columns.Text:
         return pc.ascii_trim_whitespace(text)
@@ -57,7 +57,7 @@ class _Table(WordTable):
     def slots(self, rows: TextRows, label: str) -> Slots:
         """Keep the fixed width of fields in lines of the old form, whose fields may touch."""
         position = self.positions[label]
-        fields = rows.spans.starts[:, position], rows.spans.ends[:, position]
+        fields = rows.spans.starts_of(position), rows.spans.ends_of(position)
         return super().slots(rows, label).fixed(_is_old(rows), *fields, _OLD_WIDTH)
 
     def replacement(self, rows: TextRows, label: str, column: Column) -> Replacement:
@@ -103,7 +103,8 @@ class _XmippImages(_XmippTable):
             if name:
                 row_starts[row], (starts[row], ends[row]) = name.start(), name.span(1)
         waiting = None if raw.is_last else name_above(len(data))
-        return spans._replace(
+        return replace(
+            spans,
             starts=np.column_stack([spans.starts, starts]),
             ends=np.column_stack([spans.ends, ends]),
             row_starts=row_starts,
@@ -113,7 +114,7 @@ class _XmippImages(_XmippTable):
 
 def _is_old(rows: TextRows) -> columns.Mask:
     """Mark the lines in which the count is one character, right after the key."""
-    is_old: columns.Mask = rows.spans.starts[:, 1] - rows.spans.ends[:, 0] == 1
+    is_old: columns.Mask = rows.spans.starts_of(1) - rows.spans.ends_of(0) == 1
     return is_old
 
 

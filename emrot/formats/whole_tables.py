@@ -131,12 +131,14 @@ class _GrowingColumn:
                 return None
             values[start : start + len(text)], is_whole = part.values, is_whole and part.is_whole
         if is_whole:
-            return values.astype(np.int64)
+            np.copyto(integers := values.view(np.int64), values, "unsafe")
+            return integers
         return values if self._has_fractions or self._are_names is False else None
 
     def _make_room(self, used: int, likely_rows: int) -> None:
         if len(self._values) < self._rows:
-            old, self._values = self._values[:used], np.empty(max(self._rows, likely_rows))
+            old = self._values[:used]
+            self._values = columns.room_for_doubles(max(self._rows, likely_rows))
             self._values[: len(old)] = old
 
 

@@ -19,7 +19,7 @@ LARGEST = 1e12
 # An axis or a quaternion that is shorter has no direction.
 _SHORTEST = 1e-12
 # Rows at a time: the temporaries of one block stay in the processor's cache.
-_BLOCK = 4096
+_BLOCK = 16_384
 
 
 @dataclass(frozen=True, init=False)

@@ -40,26 +40,28 @@ class Printed(NamedTuple):
 
 
 def read_decimals(
-    buffer: Bytes, starts: Ints | None, ends: Ints, positions: Sequence[int]
+    buffer: Bytes, starts: Sequence[Ints] | None, ends: Sequence[Ints]
 ) -> list[Decimals]:
-    """Read the columns at `positions` of ``(rows, columns)`` spans, in the order of their bytes.
+    """Read several columns of a chunk, given the spans of each one's fields.
 
     A plain field has up to 15 characters after any blanks. A double holds so many digits, and one
     division then rounds as a full parser does. Only the last 16 bytes of a field are looked at, and
     with no `starts` only the last word of those.
     """
-    shape, step = (len(positions), len(ends)), max(_BLOCK // max(len(positions), 1), 1)
+    if not ends:
+        return []
+    shape, step = (len(ends), len(ends[0])), max(_BLOCK // len(ends), 1)
     values, traits = np.empty(shape), np.empty(shape, np.uint8)
-    for first in range(0, len(ends), step):
+    for first in range(0, shape[1], step):
         rows = slice(first, first + step)
-        lasts = ends[rows].take(positions, axis=1).ravel()
-        sizes = None if starts is None else lasts - starts[rows].take(positions, axis=1).ravel()
-        if 3 * len(positions) < ends.shape[1]:
+        lasts = np.concatenate([column[rows] for column in ends])
+        sizes = None if starts is None else lasts - np.concatenate([x[rows] for x in starts])
+        if len(buffer) > 3 * WINDOW * values.size:  # the fields lie far apart
             # A plain lookup waits for many cache lines at once, and copying windows for one by one.
             buffer.take(np.concatenate([lasts - WINDOW, lasts]), mode="clip")
         found = _read_windows(_windows_before(buffer, lasts), sizes)
-        values[:, rows] = found.values.reshape(-1, shape[0]).T
-        traits[:, rows] = found.traits.reshape(-1, shape[0]).T
+        values[:, rows] = found.values.reshape(shape[0], -1)
+        traits[:, rows] = found.traits.reshape(shape[0], -1)
     return list(map(Decimals, values, traits))
 
 

@@ -1,6 +1,5 @@
 """Find words, line ends and runs of blanks in bytes, with a few passes of numpy over them."""
 
-from collections.abc import Callable
 from functools import cache
 
 import numpy as np
@@ -8,7 +7,7 @@ from numpy.typing import NDArray
 
 NEWLINE, BLANK = 10, 32
 WINDOW = 16  # bytes that are looked at in one step; their marks fill a uint16
-_TILE = 1 << 19  # bytes at a time, whose marks stay in the processor's cache
+
 
 Bytes = NDArray[np.uint8]
 Ints = NDArray[np.int64]
@@ -25,12 +24,9 @@ def find_words(buffer: Bytes) -> tuple[Ints, Ints]:
 
     To find the words' own starts would take as long again, and most jobs need only a few columns.
     """
-    parts = [np.zeros(1, np.int64)]
-    for at in range(0, len(buffer), _TILE):
-        inside = buffer[at : at + _TILE + 1] > BLANK
-        parts.append(np.flatnonzero(inside[:-1] > inside[1:]))
-        parts[-1] += at + 1
-    edges = np.concatenate(parts)
+    inside, is_edge = buffer > BLANK, np.ones(max(len(buffer), 1), bool)
+    np.greater(inside[:-1], inside[1:], out=is_edge[1:])
+    edges = np.flatnonzero(is_edge)
     return edges[:-1], edges[1:]
 
 
@@ -43,7 +39,7 @@ def find_word_starts(buffer: Bytes) -> Ints:
 
 def find_line_ends(buffer: Bytes) -> Ints:
     """Return the offset after each LF."""
-    return _after_rare(lambda some: some == NEWLINE, buffer)
+    return _after_rare(buffer == NEWLINE)
 
 
 def plain_line_ends(buffer: Bytes) -> Ints | None:
@@ -53,25 +49,23 @@ def plain_line_ends(buffer: Bytes) -> Ints | None:
     """
     if (_is_unusual(buffer[:2048]) & (buffer[:2048] != NEWLINE)).any():
         return None
-    ends = _after_rare(_is_unusual, buffer)
+    ends = _after_rare(_is_unusual(buffer))
     return ends if (buffer.take(ends - 1) == NEWLINE).all() else None
 
 
 def _is_unusual(characters: Bytes) -> Mask:
     # Flipping three bits puts the blank after those seven marks. What is not ASCII is negative.
-    return (characters ^ np.uint8(7)).view(np.int8) < BLANK + 7
+    flipped = (characters ^ np.uint8(7)).view(np.int8)
+    marks: Mask = np.less(flipped, BLANK + 7, out=flipped.view(bool))
+    return marks
 
 
-def _after_rare(test: Callable[[Bytes], Mask], buffer: Bytes) -> Ints:
-    """Return the offset after each byte that passes a test, looking at eight at a time."""
-    whole, step = len(buffer) // 8 * 8, _TILE // 8
-    eights, has_any = buffer[:whole].view(np.uint64), np.empty(whole // 8, bool)
-    for at in range(0, len(eights), step):
-        marks = test(eights[at : at + step].view(np.uint8))
-        np.not_equal(marks.view(np.uint64), 0, out=has_any[at : at + step])
-    groups = np.append(np.flatnonzero(has_any), len(eights))  # and the bytes that are left over
-    near = np.append(eights.take(groups[:-1]).view(np.uint8), buffer[whole:])
-    within = np.flatnonzero(test(near))
+def _after_rare(marks: Mask) -> Ints:
+    """Return the offset after each of a few marks among many, looking at eight at a time."""
+    whole = len(marks) // 8 * 8
+    eights = marks[:whole].view(np.uint64)
+    groups = np.append(np.flatnonzero(eights != 0), len(eights))  # and those that are left over
+    within = np.flatnonzero(np.append(eights.take(groups[:-1]).view(bool), marks[whole:]))
     ends: Ints = 8 * groups.take(within >> 3) + (within & 7) + 1
     return ends
 

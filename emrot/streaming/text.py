@@ -25,7 +25,7 @@ from emrot.streaming.columns import Column, Columns, Computed, Floats, Ints, Mas
 from emrot.streaming.digits import NOT_PLAIN, Decimals, read_decimals, read_few_exponents
 from emrot.streaming.documents import Document, Format
 from emrot.streaming.edits import Edit
-from emrot.streaming.raw import FieldSpans, RawChunk, ScanError
+from emrot.streaming.raw import RawChunk, ScanError, Spans
 from emrot.streaming.scanning import (
     NEWLINE,
     WINDOW,
@@ -34,7 +34,7 @@ from emrot.streaming.scanning import (
 from emrot.streaming.source import LONGEST_LINE, MOST_COLUMNS, Source, decode
 from emrot.streaming.splice import Replacement, splice
 
-CHUNK_BYTES = 4 << 20
+CHUNK_BYTES = 4_000_000  # just below the size from which numpy asks for huge pages
 _SAMPLE_BYTES, _SAMPLE_ROWS = 1 << 16, 200  # that show how long the lines are, and their padding
 _PLAIN_DECIMAL = re.compile(rb"-?[0-9.]{1,15}")
 BINARY_DATA = "binary data among the text"
@@ -60,7 +60,7 @@ class TextTable(Table):
         self.positions = {label: position for position, label in enumerate(self.labels)}
 
     @abstractmethod
-    def scan(self, raw: RawChunk) -> FieldSpans:
+    def scan(self, raw: RawChunk) -> Spans:
         """Find the rows and their fields. A bad row is recorded, not raised."""
 
     def normalise(self, data: bytes) -> bytes:
@@ -95,9 +95,10 @@ class TextTable(Table):
         if (rows := next((rows for rows in samples if not rows.faulty.all()), None)) is None:
             return [Alignment.NONE] * len(self.labels)
         sound = np.flatnonzero(~rows.faulty)[:_SAMPLE_ROWS]
-        buffer, spans = rows.raw.buffer, rows.spans
-        ends = spans.ends[sound]
-        starts = skip_blanks(buffer, spans.starts[sound].ravel(), ends.ravel()).reshape(ends.shape)
+        buffer, spans, positions = rows.raw.buffer, rows.spans, self.positions.values()
+        ends = np.column_stack([spans.ends_of(n)[sound] for n in positions])
+        starts = np.column_stack([spans.starts_of(n)[sound] for n in positions])
+        starts = skip_blanks(buffer, starts.ravel(), ends.ravel()).reshape(ends.shape)
         return find_alignments(buffer, starts, ends, spans.row_starts[sound])
 
     def slots(self, rows: "TextRows", label: str) -> Slots:
@@ -200,7 +201,7 @@ class TextTable(Table):
                 position, cause = fault.args
                 raise DataError(f"{self.where(raw, position)}: {cause}.") from None
             yield TextRows(self, start, raw, spans)
-            start += len(spans.starts)
+            start += len(spans.row_starts)
 
     def _after(self, rest: RawChunk, offset: int, data: bytes, is_last: bool) -> RawChunk:
         """Return the chunk of an unfinished row and the bytes after it, ending in a line end."""
@@ -221,8 +222,8 @@ def _unfinished(raw: RawChunk, used: int) -> RawChunk:
 class TextRows(Rows):
     """A chunk of a text table: its bytes, and where the fields lie in them."""
 
-    def __init__(self, table: TextTable, start: int, raw: RawChunk, spans: FieldSpans) -> None:
-        super().__init__(start, len(spans.starts), spans.faults)
+    def __init__(self, table: TextTable, start: int, raw: RawChunk, spans: Spans) -> None:
+        super().__init__(start, len(spans.row_starts), spans.faults)
         self.table, self.raw, self.spans = table, raw, spans
         self._field_spans: dict[int, tuple[Ints, Ints]] = {}
         self._value_spans: dict[str, tuple[Ints, Ints]] = {}
@@ -230,7 +231,7 @@ class TextRows(Rows):
     def field_spans(self, position: int) -> tuple[Ints, Ints]:
         """Return where a column's fields start and end, with any quotes but no blanks before."""
         if position not in self._field_spans:
-            starts, ends = self.spans.starts[:, position], self.spans.ends[:, position].copy()
+            starts, ends = self.spans.starts_of(position), self.spans.ends_of(position).copy()
             self._field_spans[position] = skip_blanks(self.raw.buffer, starts.copy(), ends), ends
         return self._field_spans[position]
 
@@ -248,26 +249,28 @@ class TextRows(Rows):
         """Return where a column's fields start and end, with the blanks that belong to them."""
         alignment, spans = self.table.alignments[position], self.spans
         if alignment is Alignment.RIGHT and spans.are_plain and position:
-            return spans.starts[:, position] + 1, spans.ends[:, position].copy()
+            return spans.starts_of(position) + 1, np.ascontiguousarray(spans.ends_of(position))
         follows_word = self.table.starts_mid_line and not self.start
         return with_padding(self.raw.buffer, *self.field_spans(position), alignment, follows_word)
 
     def first_field(self, label: str) -> bytes:
         """Return a column's first field in the whole chunk, as it is written."""
         position, spans = self.table.positions[label], self.spans
-        return self.raw.data[spans.starts[0, position] : spans.ends[0, position]].strip()
+        return self.raw.data[spans.starts_of(position)[0] : spans.ends_of(position)[0]].strip()
 
     def decimals(self, labels: Iterable[str]) -> dict[str, Decimals]:
         """Read the decimals of the whole chunk, in those columns that begin with a plain one."""
-        data, (starts, ends) = self.raw.data, self.spans[:2]
-        labels = [x for x in labels if len(ends) and _PLAIN_DECIMAL.fullmatch(self.first_field(x))]
+        spans = self.spans
+        if not len(spans.row_starts):
+            return {}
+        labels = [label for label in labels if _PLAIN_DECIMAL.fullmatch(self.first_field(label))]
         positions = [self.table.positions[label] for label in labels]
-        limits = None if self.spans.are_plain else starts
-        found = read_decimals(self.raw.buffer, limits, ends, positions) if labels else []
-        for position, column in zip(positions, found, strict=True):
+        starts, ends = list(map(spans.starts_of, positions)), list(map(spans.ends_of, positions))
+        found = read_decimals(self.raw.buffer, None if spans.are_plain else starts, ends)
+        for column, firsts, lasts in zip(found, starts, ends, strict=True):
             if not self.table.may_be_padded:  # a longer field may hold more than its last word
-                column.traits[ends[:, position] - starts[:, position] > WINDOW] = NOT_PLAIN
-            read_few_exponents(data, starts[:, position], ends[:, position], column)
+                column.traits[lasts - firsts > WINDOW] = NOT_PLAIN
+            read_few_exponents(self.raw.data, firsts, lasts, column)
         return dict(zip(labels, found, strict=True))
 
     def _parse(self, labels: Sequence[str]) -> dict[str, Floats]:

@@ -21,7 +21,7 @@ class SplitLines(NamedTuple):
     line_ends: Ints
     first: Ints  # each line's first field
     counts: Ints
-    are_plain: bool = False  # as in `FieldSpans`
+    are_plain: bool = False  # as in `Spans`
 
     @classmethod
     def at_blanks(cls, raw: RawChunk) -> "SplitLines":
@@ -44,7 +44,7 @@ class SplitLines(NamedTuple):
         good = counts == width
         if good.all() and len(self.starts) == width * len(rows):
             starts, ends = self.starts.reshape(-1, width), self.ends.reshape(-1, width)
-            return FieldSpans(starts, ends, *bounds, {}, used, are_plain)
+            return FieldSpans(*bounds, {}, used, are_plain, starts, ends)
         if width * len(rows) > 2 * LONGEST_LINE:  # more fields than a chunk of sound rows can hold
             row = good.argmin()
             cause = f"the row has {counts[row]} of its {width} values"
@@ -59,7 +59,7 @@ class SplitLines(NamedTuple):
             else f"the row has {counts[row]} values, but the table has {width} columns"
             for row in np.flatnonzero(~good)
         }
-        return FieldSpans(starts, ends, *bounds, faults, used)
+        return FieldSpans(*bounds, faults, used, False, starts, ends)
 
 
 def _fields_up_to(ends: Ints, line_ends: Ints) -> Ints:

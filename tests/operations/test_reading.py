@@ -87,3 +87,10 @@ def test_a_vector_stands_for_its_elements():
     table = emrot.read(path, columns=["alignments3D/shift", "uid"])["particles"]
     assert list(table) == ["alignments3D/shift[0]", "alignments3D/shift[1]", "uid"]
     assert (table.iloc[:, :2] == np.load(path)["alignments3D/shift"]).all(axis=None)
+
+
+def test_columns_of_numbers_can_be_changed_in_place(tmp_path):
+    (path := tmp_path / "a.star").write_text("data_t\nloop_\n_n\n_x\n-3 0.250000\n4 1.500000\n")
+    frame = emrot.read(path)["t"]
+    frame.loc[0, ["n", "x"]] = [7, 2.0]
+    assert frame.to_dict("list") == {"n": [7, 4], "x": [2.0, 1.5]}

@@ -21,7 +21,7 @@ FIELD = st.one_of(
 def test_fields_that_touch_are_read_to_the_last_bit(fields):
     cuts = np.cumsum([0, *map(len, fields)])
     buffer = np.frombuffer("".join(fields).encode(), np.uint8)
-    ((values, traits),) = read_decimals(buffer, cuts[:-1, None], cuts[1:, None], [0])
+    ((values, traits),) = read_decimals(buffer, [cuts[:-1]], [cuts[1:]])
     check(values, traits, [field.lstrip() for field in fields])
 
 
@@ -31,7 +31,7 @@ def test_last_words_are_read_in_any_order_of_the_columns(rows):
     ends = np.cumsum([*map(len, fields)], dtype=int).reshape(-1, 2)
     buffer = np.frombuffer("".join(fields).encode(), np.uint8)
     with mock.patch("emrot.streaming.digits._BLOCK", 6):
-        second, first = read_decimals(buffer, None, ends, [1, 0])
+        second, first = read_decimals(buffer, None, [ends[:, 1], ends[:, 0]])
     check(*first, [row[0].split()[-1] for row in rows])
     check(*second, [row[1].split()[-1] for row in rows])
 

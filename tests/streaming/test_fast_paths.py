@@ -15,10 +15,11 @@ from emrot.streaming.lines import join_rows
 from tests.support import RELION_ANGLES, chunks_of
 
 GENERAL = {
-    "raw.plain_line_ends": lambda _: None,
-    "text.TextRows.decimals": lambda *_: {},
-    "words._fields_up_to": np.searchsorted,
-    "splice._fills_its_spans": lambda _: False,
+    "formats.star.loop.aligned_spans": lambda *_: None,
+    "streaming.raw.plain_line_ends": lambda _: None,
+    "streaming.text.TextRows.decimals": lambda *_: {},
+    "streaming.words._fields_up_to": np.searchsorted,
+    "streaming.splice._fills_its_spans": lambda _: False,
 }
 USUAL = st.one_of(
     st.floats(-180, 180).map("{:.6f}".format),
@@ -66,7 +67,7 @@ def both_ways(job, size):
         with ExitStack() as stack, warnings.catch_warnings(record=True) as notices, chunks_of(size):
             warnings.simplefilter("always")
             for name, general in patches.items():
-                stack.enter_context(mock.patch(f"emrot.streaming.{name}", general))
+                stack.enter_context(mock.patch(f"emrot.{name}", general))
             try:
                 result = job()
             except emrot.EmrotError as error:

@@ -1,7 +1,6 @@
 """The scans for words, lines and blanks agree with plain Python."""
 
 import re
-from unittest import mock
 
 import numpy as np
 from hypothesis import given
@@ -19,9 +18,8 @@ LINES = st.tuples(st.lists(st.sampled_from(PIECES)), st.sampled_from([1, 1, 12])
 @given(LINES)
 def test_the_quick_scans_equal_split(data):
     buffer = np.frombuffer(data, np.uint8)
-    with mock.patch("emrot.streaming.scanning._TILE", 64):
-        before, ends = scanning.find_words(buffer)
-        line_ends = scanning.find_line_ends(buffer)
+    before, ends = scanning.find_words(buffer)
+    line_ends = scanning.find_line_ends(buffer)
     starts = scanning.find_word_starts(buffer)
     assert [data[a:b] for a, b in zip(starts, ends, strict=True)] == data.split()
     assert list(scanning.skip_blanks(buffer, before, ends)) == list(starts)

@@ -8,8 +8,9 @@ from emrot.errors import UsageError
 from emrot.formats.star import syntax
 from emrot.formats.star.writer import quoted
 from emrot.streaming import Edit, Source
+from emrot.streaming.aligned_words import aligned_spans
 from emrot.streaming.columns import Column, Ints, Text
-from emrot.streaming.raw import FieldSpans, RawChunk
+from emrot.streaming.raw import RawChunk, Spans
 from emrot.streaming.text import TextTable
 
 # What may follow a label on its line: RELION's column number, and then nothing more.
@@ -34,7 +35,12 @@ class Loop(TextTable):
     def normalise(self, data: bytes) -> bytes:
         return syntax.normalise(self.source, data)
 
-    def scan(self, raw: RawChunk) -> FieldSpans:
+    def scan(self, raw: RawChunk) -> Spans:
+        spans = aligned_spans(raw, len(self.labels))
+        return spans if spans and not syntax.has_text_field(raw) else self._search(raw)
+
+    def _search(self, raw: RawChunk) -> Spans:
+        """Find rows of any layout, also those that wrap over lines."""
         (lines, used), width = syntax.split_rows(raw), len(self.labels)
         filled = np.flatnonzero(lines.counts)
         if (lines.counts[filled] == width).all():

@@ -107,12 +107,15 @@ def read_words(source: Source, start: int) -> Iterator[Word]:
         start += len(data) - unclosed
 
 
+def has_text_field(raw: RawChunk) -> bool:
+    """Tell whether a line begins with the ``;`` that opens or closes a text field."""
+    return ord(";") in raw.buffer.take(np.append(0, raw.line_ends[:-1]))
+
+
 def split_rows(raw: RawChunk) -> tuple[SplitLines, int]:
     """Split rows into values. Also return their length, up to a text field that is not closed."""
     line_ends = raw.line_ends
-    # A text field can only open at the start of a line.
-    has_text = ord(";") in raw.buffer.take(np.append(0, line_ends[:-1]))
-    if not has_text and (raw.is_plain or not any(mark in raw.data for mark in b"'\"#")):
+    if not has_text_field(raw) and (raw.is_plain or not any(x in raw.data for x in b"'\"#")):
         return SplitLines.at_blanks(raw), len(raw.data)
     starts, ends = find_word_starts(raw.buffer), find_words(raw.buffer)[1]
     special = np.flatnonzero(is_one_of(raw.buffer[starts], _SPECIAL))
