@@ -137,8 +137,10 @@ class _GrowingColumn:
 
     def _make_room(self, used: int, likely_rows: int) -> None:
         if len(self._values) < self._rows:
-            old = self._values[:used]
-            self._values = columns.room_for_doubles(max(self._rows, likely_rows))
+            # numpy would ask Linux for huge pages, which a virtual machine is slow to supply.
+            size = 8 * max(self._rows, likely_rows)
+            room = pa.allocate_buffer(size, memory_pool=pa.system_memory_pool())
+            old, self._values = self._values[:used], np.frombuffer(room, np.float64)
             self._values[: len(old)] = old
 
 

@@ -49,9 +49,6 @@ _PLAIN_NUMBER = r"^[-+]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][-+]?[0-9]+)?$"
 _NAME = r"[/@_a-cf-hj-zA-CF-Z]"  # no spelling of a number has these, so such cells need no look
 _COMPLEX = re.compile(r"(.*[\d.])([-+][\d.]+(?:e[-+]?\d+)?)i")
 _WIDEST_NUMBER = 40  # characters, with padding; wider fields are padded one by one
-# Arrow's own pool asks Linux for huge pages, as numpy does for arrays of 4 MB or more. A virtual
-# machine can take ten times as long to supply those as to supply small ones.
-_SMALL_PAGES = pa.system_memory_pool()
 
 
 def split_at(data: Any, cuts: NDArray[Any]) -> Text:
@@ -64,13 +61,7 @@ def split_at(data: Any, cuts: NDArray[Any]) -> Text:
 def take(text: Text, index: NDArray[Any]) -> Text:
     """Return the cells of a text column at the positions `index`."""
     buffer = pa.py_buffer(np.ascontiguousarray(index, np.int64))
-    positions = pa.Array.from_buffers(pa.int64(), len(index), [None, buffer])
-    return pc.take(text, positions, memory_pool=_SMALL_PAGES)
-
-
-def room_for_doubles(count: int) -> Floats:
-    """Return an array that is not filled yet, and takes memory only as it is."""
-    return np.frombuffer(pa.allocate_buffer(8 * count, memory_pool=_SMALL_PAGES), np.float64)
+    return text.take(pa.Array.from_buffers(pa.int64(), len(index), [None, buffer]))
 
 
 def pick(column: Stored, index: NDArray[Any]) -> Stored:
