@@ -1,4 +1,4 @@
-"""Numbers as people type and paste them."""
+"""Numbers and labels as people type and paste them."""
 
 import codecs
 import math
@@ -44,6 +44,16 @@ def parse_numbers(text: str) -> list[float]:
         if not math.isfinite(numbers[-1]):
             raise DataError(f"{word[:40]!r} is not a number.")
     return numbers
+
+
+def normalise_label(label: str) -> str:
+    """Return the form in which labels are compared: ``_rlnAngleRot #1`` is ``rlnanglerot``."""
+    return re.sub(r"^_|(?<!\s)\s+#\d+$", "", label.strip()).lower()
+
+
+def vector_name(label: str) -> str:
+    """Return the ``pose`` of ``pose[0]``, and any other label as it is."""
+    return re.sub(r"\[[\d,]+\]$", "", label)
 
 
 def vector(given: str | ArrayLike, size: int, what: str) -> NDArray[np.float64]:

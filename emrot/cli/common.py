@@ -1,4 +1,4 @@
-"""Options and printing that the commands share."""
+"""Options that the commands share."""
 
 import os
 import re

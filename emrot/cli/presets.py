@@ -5,6 +5,7 @@ import textwrap
 import click
 
 from emrot.cli.common import complete_preset, quiet_option
+from emrot.explanations.formulas import spec_names
 from emrot.presets import Preset, all_presets, resolve
 
 
@@ -42,14 +43,13 @@ def command(name: str | None) -> None:
 
 def _facts(preset: Preset) -> dict[str, str]:
     convention, evidence = preset.convention, preset.evidence
-    in_spec_order = [name for _, name in sorted(zip(convention.order, preset.names, strict=True))]
     fields = dict.fromkeys(name for table in preset.tables.values() for name in table.fields)
     return {
         "Name": ", ".join([preset.name, *preset.aliases]),
         "Program": preset.title if evidence else "",
         "About": preset.description,
         "Values": " ".join(preset.names),
-        "Spec": f"{preset.spec} of {' '.join(in_spec_order)}",
+        "Spec": f"{preset.spec} of {' '.join(spec_names(convention))}",
         "Labels": " ".join(preset.labels),
         "Formats": ", ".join(preset.tables),
         "Shifts": "; ".join(preset.shift_rules),

@@ -11,11 +11,10 @@ from emrot.demo.converter import LIST_TOO_LONG, LONGEST_LIST
 from emrot.demo.lessons import LESSONS
 from emrot.demo.uploads import LARGEST_UPLOAD, TOO_LARGE
 from emrot.presets import all_presets
+from emrot.presets.catalogue import presets_by_group
 from emrot.rotations.spec import AXES
 
 Groups = dict[str, list[tuple[str, str]]]  # under each heading, the values and their texts
-
-_UNGROUPED = "Other programs"
 
 
 def page_context() -> dict[str, Any]:
@@ -46,10 +45,8 @@ def page_context() -> dict[str, Any]:
 
 
 def _programs() -> Groups:
-    groups: Groups = defaultdict(list)
-    for preset in sorted(all_presets(), key=lambda preset: preset.title.lower()):
-        groups[preset.group or _UNGROUPED].append((preset.name, preset.title))
-    return dict(sorted(groups.items(), key=lambda group: (group[0] == _UNGROUPED, group[0])))
+    groups = presets_by_group().items()
+    return {heading: [(x.name, x.title) for x in presets] for heading, presets in groups}
 
 
 def _space_groups() -> Groups:

@@ -107,7 +107,7 @@ def matrix_formulas(convention: Convention) -> list[str]:
     elif form.kind == "matrix":
         matrix = {(i, j): [(1, (names[3 * i + j],))] for i, j in CELLS}
     elif form.kind == "quaternion":
-        w, *v = _scalar_first(convention)
+        w, *v = scalar_first(convention)
         matrix = about_axis(v, [(1, ("2", f"{w}**2")), (-1, ())], "2*{}", f"2*{w}*{{}}")
     else:
         axis, kappa, before = axis_formulas(convention)
@@ -160,7 +160,7 @@ def values_from_axis(convention: Convention) -> list[str]:
 
 def quaternion_recovery(convention: Convention, largest: int) -> list[str]:
     """Give a quaternion by way of one component (0 is the scalar), which must not be small."""
-    q = _scalar_first(convention)
+    q = scalar_first(convention)
     diagonal = (f"{'+' if largest in (0, n) else '-'} R{n}{n}" for n in (1, 2, 3))
     # Four times the product of two components is a difference or a sum of two elements.
     products = {(0, n): part for n, part in enumerate(_skew_part(convention.form), 1)}
@@ -204,7 +204,8 @@ def locks(convention: Convention) -> list[Lock]:
     return found
 
 
-def _scalar_first(quaternion: Convention) -> list[str]:
+def scalar_first(quaternion: Convention) -> list[str]:
+    """Return the names of w, x, y and z."""
     names = spec_names(quaternion)
     return names[-1:] + names[:-1] if quaternion.form.scalar_last else names
 
@@ -213,7 +214,7 @@ def angle_and_axis(convention: Convention) -> tuple[str, str]:
     """Return the right-handed angle and the axis of a single turn, in its own values alone."""
     kind, names = convention.form.kind, spec_names(convention)
     if kind == "quaternion":
-        w, *axis = _scalar_first(convention)
+        w, *axis = scalar_first(convention)
         angle = f"2*acos({w})"
     else:
         angle, axis = _length(names) if kind == "rotvec" else names[3], names[:3]

@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 
-from emrot.explanations.formulas import as_euler, spec_names
+from emrot.explanations.formulas import as_euler, scalar_first, spec_names
 from emrot.rotations import Convention, Spec
 
 SENSE_NOTE = (
@@ -55,7 +55,7 @@ def steps(convention: Convention) -> list[str]:
             f"{turn} the vector's length.",
         ]
     if form.kind == "quaternion":
-        w, *v = names[-1:] + names[:-1] if form.scalar_last else names
+        w, *v = scalar_first(convention)
         return [
             f"Take the axis along the vector ({', '.join(v)}).",
             f"{turn} the angle whose half has the cosine {w}.",

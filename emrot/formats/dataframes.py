@@ -11,9 +11,9 @@ import pyarrow as pa
 
 from emrot.errors import DataError, Notices, UsageError
 from emrot.formats.polars_frames import PolarsTable, is_polars
-from emrot.formats.script_tables import ScriptTable, stored_cells
+from emrot.formats.script_tables import ScriptTable, joined, stored_cells
 from emrot.streaming import Document, Table, columns
-from emrot.streaming.columns import Column, Computed, Ints, Stored
+from emrot.streaming.columns import Column, Ints, Stored
 
 Block = pd.DataFrame | dict[str, Any]
 
@@ -76,17 +76,10 @@ def frames_document(tables: object, with_index: bool = False) -> Document:
     return Document("The table", None, found, Notices())
 
 
-def without_copy_number(name: str) -> str:
-    """Undo the numbering of blocks or labels that share a name."""
-    return re.sub(r" \(\d+\)$", "", name)
-
-
 def series_values(parts: list[Column]) -> Any:
     """Join the chunks of a column into what pandas holds."""
-    arrays = [part.values if isinstance(part, Computed) else part for part in parts]
-    if all(isinstance(part, np.ndarray) and part.dtype.kind in "biuf" for part in arrays):
-        return np.concatenate(arrays)
-    return pa.chunked_array([columns.as_text(part) for part in parts]).to_pandas().array
+    values = joined(parts)
+    return values if isinstance(values, np.ndarray) else values.to_pandas().array
 
 
 def _is_cell(value: Any) -> bool:

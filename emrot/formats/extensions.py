@@ -3,6 +3,7 @@
 from collections.abc import Collection
 
 from emrot.errors import UsageError
+from emrot.formats.cs.group import refuse_as_output
 from emrot.formats.registry import format_for
 from emrot.streaming import PathLike
 from emrot.streaming.source import suffix_of
@@ -32,6 +33,7 @@ def check_table_extension(path: PathLike, copy_of: PathLike = "") -> None:
 
     Phaser's solutions may stand in a model, so an edited copy of a model may be named as one.
     """
+    refuse_as_output(path)
     promise = _PROMISES.get(suffix_of(path))
     stays_a_model = promise == _MODEL == _PROMISES.get(suffix_of(copy_of))
     if promise and not format_for(path) and not stays_a_model:

@@ -14,8 +14,7 @@ import numpy as np
 from emrot.errors import DataError, UsageError, counted
 from emrot.formats.json_points import require_positions
 from emrot.streaming import Document, Edit, Format, Rows, Source, Table, TableToWrite
-from emrot.streaming import chunks as row_chunks
-from emrot.streaming.chunks import ArrayRows
+from emrot.streaming.chunks import ArrayRows, row_ranges
 from emrot.streaming.columns import Columns, Floats, Stored, as_numbers
 
 _POINT = ("imodPointX", "imodPointY", "imodPointZ")
@@ -163,10 +162,9 @@ class _Points(Table):
         self.labels = tuple(self._values)
 
     def chunks(self, growth: int = 1) -> Iterator[Rows]:
-        step = max(row_chunks.CHUNK_ROWS // growth, 1)
-        for start in range(0, self._count, step):
-            part = {label: x[start : start + step].copy() for label, x in self._values.items()}
-            yield ArrayRows(self._name, start, len(part[_POINT[0]]), part.__getitem__)
+        for start, stop in row_ranges(self._count, growth):
+            part = {label: x[start:stop].copy() for label, x in self._values.items()}
+            yield ArrayRows(self._name, start, stop - start, part.__getitem__)
 
 
 def _particles(model: Model, source: Source) -> dict[str, Stored]:

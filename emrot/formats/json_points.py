@@ -119,9 +119,7 @@ class PointTable(Table):
         self.labels = tuple(dict.fromkeys([*known, *others]))
 
     def chunks(self, growth: int = 1) -> Iterator[Rows]:
-        step = max(chunks.CHUNK_ROWS // growth, 1)
-        for start in range(0, len(self.points), step):
-            yield _PointRows(self, start, start + step)
+        return (_PointRows(self, *ends) for ends in chunks.row_ranges(len(self.points), growth))
 
     def edited(self, edit: Edit, name: str) -> Iterator[Point]:
         """Yield the points with their new poses. All other keys stay."""

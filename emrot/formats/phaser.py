@@ -137,18 +137,14 @@ class _Table(Table):
             in_scores = bool(found)
 
     def chunks(self, growth: int = 1) -> Iterator[Rows]:
-        size = max(chunks.CHUNK_ROWS // growth, 1)
-        for start in range(0, max(len(self.entries), 1), size):
-            yield _Rows(self.source.name, start, self.entries[start : start + size])
+        for start, stop in chunks.row_ranges(max(len(self.entries), 1), growth):
+            yield _Rows(self.source.name, start, self.entries[start:stop])
 
     def rewrite(self, stream: BinaryIO, edits: Mapping[Table, Edit]) -> None:
         """Write the file with new values in its lines. A mate's operator goes into a comment."""
         edit, source = edits[self], self.source
         if edit.removed or list(edit.added) not in ([], [OPERATOR]):
-            raise DataError(
-                f"{source.name}: this format has fixed columns, with no room for "
-                f"{', '.join(edit.added) or 'fewer'}. Convert it to CSV or STAR."
-            )
+            raise edit.no_room(source.name)
         if edit.growth > 1:
             source.notices.add(
                 "The mates of a line are the same placement, each with its operator as a comment. "

@@ -46,13 +46,12 @@ class _Particles(Table):
                 f"{len(self._arrays[_CTF]):,}. If the poses are those of a selection, write them "
                 "--into the whole table, and give its ind.pkl with --rows."
             )
-        step = max(chunks.CHUNK_ROWS // growth, 1)
-        for start in range(0, self.count, step):
+        for start, stop in chunks.row_ranges(self.count, growth):
             self._source.report_progress(self._source.size * start // self.count)
-            count = min(step, self.count - start)
+            count = stop - start
             cells = {_IMAGE: start + np.arange(count)}
             for labels, array in self._arrays.items():
-                part = array[start : start + count].reshape(count, -1)
+                part = array[start:stop].reshape(count, -1)
                 cells |= zip(labels, np.ascontiguousarray(part.T), strict=True)
             if (phases := cells.get(_CTF[-1])) is not None:  # cryoDRGN leaves NaN for none
                 cells[_CTF[-1]] = np.where(np.isnan(phases), 0, phases)

@@ -4,14 +4,12 @@ import sys
 from collections.abc import Mapping
 from typing import Any
 
-import numpy as np
 import pandas as pd
 import pyarrow as pa
 
 from emrot.errors import UsageError
-from emrot.formats.script_tables import ScriptTable, stored_cells
-from emrot.streaming import columns
-from emrot.streaming.columns import Column, Computed, Ints, Stored
+from emrot.formats.script_tables import ScriptTable, joined, stored_cells
+from emrot.streaming.columns import Column, Ints, Stored
 
 
 def is_polars(block: object) -> bool:
@@ -52,14 +50,9 @@ class PolarsTable(ScriptTable):
         polars, frame = sys.modules["polars"], self._frame[rows]
         return polars.DataFrame(
             [
-                frame.to_series(source) if isinstance(source, int) else _series(label, source)
+                frame.to_series(source)
+                if isinstance(source, int)
+                else polars.Series(label, joined(source))
                 for label, source in layout.items()
             ]
         )
-
-
-def _series(label: str, parts: list[Column]) -> Any:
-    arrays = [part.values if isinstance(part, Computed) else part for part in parts]
-    if all(isinstance(part, np.ndarray) and part.dtype.kind in "biuf" for part in arrays):
-        return sys.modules["polars"].Series(label, np.concatenate(arrays))
-    return sys.modules["polars"].Series(label, pa.chunked_array(map(columns.as_text, parts)))

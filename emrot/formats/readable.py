@@ -13,11 +13,10 @@ from emrot.formats.csv.table import CsvTable
 from emrot.formats.registry import recognise_format
 from emrot.formats.tbl import TBL
 from emrot.streaming import Format, TableToWrite, columns
-from emrot.streaming.columns import Column, Columns
+from emrot.streaming.columns import REAL, Column, Columns
 from emrot.streaming.source import HEAD, MOST_COLUMNS, bytes_source
 
-_REAL = r"[-+]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][-+]?[0-9]+)?"
-_DYNAMO_NUMBER = f"^{_REAL}({_REAL}i)?$"  # its own tables hold complex numbers
+_DYNAMO_NUMBER = f"^{REAL}({REAL}i)?$"  # its own tables hold complex numbers
 _MISSING = r"(?i)^\s*(nan)?\s*$"
 
 
@@ -43,7 +42,7 @@ def _numbers_only(kind: Format, table: TableToWrite) -> TableToWrite:
         if columns.is_numeric(column := columns.with_flags_as_numbers(column)):
             return column
         text, numbers = columns.as_text(column), columns.as_numbers(column)
-        odd = ~columns.matches(text, _DYNAMO_NUMBER if kind is TBL else f"^{_REAL}$")
+        odd = ~columns.matches(text, _DYNAMO_NUMBER if kind is TBL else f"^{REAL}$")
         for row in np.flatnonzero(odd & np.isnan(numbers) & ~columns.matches(text, _MISSING))[:1]:
             raise DataError(
                 f"{table.path}, column {label}: {text[row].as_py()[:40]!r} is not a number, and a "

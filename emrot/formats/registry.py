@@ -8,7 +8,7 @@ from contextlib import ExitStack, contextmanager
 from emrot.errors import DataError
 from emrot.formats.copick import COPICK
 from emrot.formats.cs import CS, open_group
-from emrot.formats.cs.group import is_group, refuse_as_output
+from emrot.formats.cs.group import is_group
 from emrot.formats.csv import CSV
 from emrot.formats.csv.sniff import is_plain_csv
 from emrot.formats.em import EM
@@ -56,8 +56,7 @@ def open_document(path: PathLike, passthrough: Passthrough = None) -> Iterator[D
 
 
 def format_for(path: PathLike) -> Format | None:
-    """Return the format that a file's extension names, if any. A ``.csg`` is refused."""
-    refuse_as_output(path)
+    """Return the format that a file's extension names, if any."""
     return next((kind for kind in FORMATS.values() if suffix_of(path) in kind.extensions), None)
 
 

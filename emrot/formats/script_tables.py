@@ -9,7 +9,7 @@ import pyarrow as pa
 
 from emrot.streaming import Edit, Rows, Table, chunks
 from emrot.streaming.chunks import ArrayRows
-from emrot.streaming.columns import Column, Ints, Stored
+from emrot.streaming.columns import Column, Computed, Ints, Stored, as_text
 
 
 class ScriptTable(Table):
@@ -22,9 +22,7 @@ class ScriptTable(Table):
         self._columns: dict[str, Stored] = {}
 
     def chunks(self, growth: int = 1) -> Iterator[Rows]:
-        step = max(chunks.CHUNK_ROWS // growth, 1)
-        for start in range(0, self._length, step):
-            yield self._rows(start, min(start + step, self._length))
+        return (self._rows(*ends) for ends in chunks.row_ranges(self._length, growth))
 
     def edited(self, edit: Edit) -> Any:
         """Return a new table of the script's kind, whose other columns are as they were."""
@@ -59,6 +57,14 @@ class ScriptTable(Table):
 
         name = f"Block {self.name!r}" if self.name else "The table"
         return ArrayRows(name, start, stop - start, column)
+
+
+def joined(parts: list[Column]) -> Any:
+    """Join the chunks of a column: as an array if all are numbers, or else as Arrow's text."""
+    arrays = [part.values if isinstance(part, Computed) else part for part in parts]
+    if all(isinstance(part, np.ndarray) and part.dtype.kind in "biuf" for part in arrays):
+        return np.concatenate(arrays)
+    return pa.chunked_array([as_text(part) for part in parts])
 
 
 def stored_cells(cells: Any) -> Stored:

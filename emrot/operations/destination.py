@@ -11,6 +11,7 @@ from emrot.formats.star.writer import write_pairs
 from emrot.particles import Precision
 from emrot.particles.recognised import LABELLED_FORMATS, RecognisedTable
 from emrot.streaming import Document, Edit, Format, PathLike, Table, TableToWrite
+from emrot.streaming.chunks import without_copy_number
 from emrot.streaming.output import open_output
 from emrot.streaming.source import suffix_of
 
@@ -93,8 +94,6 @@ class Destination:
         self, stream: BinaryIO, like: RecognisedTable, block: Table, edit: Edit, continues: bool
     ) -> None:
         """Write an edited block anew, in the manner of the program whose table `like` is."""
-        from emrot.formats.dataframes import without_copy_number
-
         layout, document = like.layout, like.document
         # RELION's version line belongs to the layout that has an optics block.
         complete = not layout.optics or any(t.name == layout.optics.block for t in document.tables)
@@ -123,8 +122,6 @@ class Destination:
 
 def save_key_values(document: Document, path: PathLike, overwrite: bool) -> None:
     """Write a script's blocks of keys and values, with no table among them, as STAR."""
-    from emrot.formats.dataframes import without_copy_number
-
     continuing = _continuing_tables(document.tables, document.notices)
     with open_output(path, overwrite) as stream:
         for block in document.tables:
@@ -138,8 +135,6 @@ def _continuing_tables(tables: Sequence[Table], notices: Notices) -> list[Table]
 
     A block cannot have a label twice, so tables that share one stay apart.
     """
-    from emrot.formats.dataframes import without_copy_number
-
     continuing, previous = [], None
     seen: dict[str, set[str]] = {}
     for table in tables:

@@ -5,8 +5,9 @@ from fnmatch import fnmatch
 import numpy as np
 
 from emrot.errors import DataError, listing
+from emrot.parsing import normalise_label, vector_name
 from emrot.particles import ParticleTable
-from emrot.particles.labels import Labels, normalise_label
+from emrot.particles.labels import Labels
 from emrot.presets.fields import components
 from emrot.streaming import Edit, Rows, Table, columns
 from emrot.streaming.columns import Columns, Computed, Mask
@@ -65,7 +66,7 @@ class MirroredImages:
                 and any(fnmatch(normalise_label(label), x.lower()) for x in patterns)
             ]
             if any(_is_set(rows, label).any() for label in stale):
-                names = listing(dict.fromkeys(label.partition("[")[0] for label in stale))
+                names = listing(dict.fromkeys(map(vector_name, stale)))
                 self._table.notices.add(
                     f"Not changed, and no longer right for the mirrored images: {names}. "
                     f"Determine {what} again."

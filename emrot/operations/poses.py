@@ -1,12 +1,12 @@
 """Take a table's poses out as arrays."""
 
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from emrot.errors import DataError, Notices, counted, rewording, warn
+from emrot.errors import DataError, counted, rewording, warn
 from emrot.formats.peet import with_positions
 from emrot.formats.registry import Passthrough
 from emrot.notebook import facts_html
@@ -26,7 +26,7 @@ from emrot.particles.tomograms import TomogramFiles
 from emrot.presets import ConventionLike
 from emrot.presets.fields import components
 from emrot.streaming import PathLike, Rows
-from emrot.streaming.columns import Floats
+from emrot.streaming.columns import Floats, distinct
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -151,7 +151,7 @@ def _with_or_without_angles(table: ParticleTable) -> ParticleTable:
 
 
 def _read(table: ParticleTable) -> Poses:
-    apart = replace(table, document=replace(table.document, notices=Notices()))
+    apart = table.with_own_notices()
     is_placed, sources = _can_be_placed(apart), table.sources
     needed = [*table.shift_labels, *sources.labels_of(components("position") * is_placed)]
     wanted = ["rotation", "shift", *["micrograph"] * sources.has("micrograph")]
@@ -205,6 +205,5 @@ def _strings(text: Any) -> NDArray[np.object_] | None:
     """Return names as Python's strings, with one object for all the rows that share a name."""
     if text is None:
         return None
-    coded = text.dictionary_encode()
-    names: NDArray[np.object_] = np.array(coded.dictionary.to_pylist(), object)
-    return names[coded.indices.to_numpy()]  # type: ignore[no-any-return]
+    names, places = distinct(text)
+    return np.array(names, object).take(places)

@@ -1,12 +1,12 @@
 """Read a file into DataFrames."""
 
-import re
 from collections.abc import Sequence
 from typing import Any
 
 from emrot.errors import UsageError, did_you_mean, listing
 from emrot.formats.registry import Passthrough, open_document
 from emrot.formats.whole_tables import read_blocks
+from emrot.parsing import vector_name
 from emrot.particles import ColumnNames
 from emrot.particles.labels import split_names
 from emrot.presets import all_presets
@@ -69,7 +69,7 @@ def _wanted(document: Document, columns: ColumnNames) -> list[str]:
         raise UsageError("The list of columns is empty. Name some, or leave it out to read all.")
     found = []
     for name in wanted:
-        if not (own := [x for x in labels if name in (x, re.sub(r"\[[\d,]+\]$", "", x))]):
+        if not (own := [x for x in labels if name in (x, vector_name(x))]):
             hint = did_you_mean(name, labels) or f" Its columns are {listing(labels)}."
             raise UsageError(f"{document.name} has no column {name!r}.{hint}")
         found += own

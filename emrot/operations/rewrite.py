@@ -12,10 +12,11 @@ from emrot.operations.decide import ConvertOptions
 from emrot.operations.destination import Destination
 from emrot.operations.edit_poses import Operation
 from emrot.operations.report import Report, make_report
+from emrot.parsing import normalise_label
 from emrot.particles import ColumnNames, ParticleTable, Precision, Rotations, Units
 from emrot.particles.decode import decode
 from emrot.particles.encode import encode_angles
-from emrot.particles.labels import normalise_label, split_names
+from emrot.particles.labels import split_names
 from emrot.particles.recognised import same_convention
 from emrot.presets import Preset
 from emrot.presets.fields import components

@@ -1,9 +1,9 @@
 """Put long lists of columns in few words, for the summary of a conversion."""
 
-import re
 from collections.abc import Collection, Iterable, Mapping, Sequence
 
 from emrot.errors import WIDTH, counted, wrapped
+from emrot.parsing import vector_name
 
 _MOST_OF_A_GROUP = 3  # more columns of one group are counted, not named
 _NO_BREAK = "\N{NO-BREAK SPACE}"
@@ -34,7 +34,7 @@ def in_groups(labels: Iterable[str], of_optics: Collection[str] = ()) -> list[st
     """Name a vector once for all its elements, and count the columns of a large group."""
     groups: dict[str, dict[str, int]] = {}
     for label in labels:
-        name = re.sub(r"\[[\d,]+\]$", "", label)
+        name = vector_name(label)
         folder = name.rpartition("/")[0] if " " not in name else ""
         group = groups.setdefault("the optics block" if label in of_optics else folder or name, {})
         group[name] = group.get(name, 0) + 1

@@ -1,17 +1,13 @@
 """Find columns by label, forgiving letter case and stray blanks."""
 
-import re
 from collections.abc import Sequence
 
 from emrot.errors import DataError, UsageError, did_you_mean, listing
+from emrot.parsing import normalise_label
 from emrot.streaming import Table
+from emrot.streaming.chunks import without_copy_number
 
 ColumnNames = str | Sequence[str | int]
-
-
-def normalise_label(label: str) -> str:
-    """Return the form in which labels are compared: ``_rlnAngleRot #1`` is ``rlnanglerot``."""
-    return re.sub(r"^_|(?<!\s)\s+#\d+$", "", label.strip()).lower()
 
 
 class Labels:
@@ -21,9 +17,8 @@ class Labels:
         self._table, self._file = table, file
         self._spellings: dict[str, list[str]] = {}
         for label in table.labels:
-            self._spellings.setdefault(normalise_label(re.sub(r" \(\d+\)$", "", label)), []).append(
-                label
-            )
+            key = normalise_label(without_copy_number(label))
+            self._spellings.setdefault(key, []).append(label)
 
     def __contains__(self, label: str) -> bool:
         return normalise_label(label) in self._spellings

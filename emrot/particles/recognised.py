@@ -6,7 +6,8 @@ from fnmatch import fnmatch
 from functools import cached_property
 
 from emrot.errors import Notices
-from emrot.particles.labels import Labels, normalise_label
+from emrot.parsing import normalise_label
+from emrot.particles.labels import Labels
 from emrot.presets import Preset, TableLayout
 from emrot.presets.model import ExtraTurn
 from emrot.streaming import Document, Table

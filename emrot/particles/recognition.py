@@ -6,8 +6,9 @@ from dataclasses import replace
 from fnmatch import filter as matching
 
 from emrot.errors import DataError, did_you_mean, listing
+from emrot.parsing import normalise_label
 from emrot.particles.angle_search import find_angles, no_angles
-from emrot.particles.labels import ColumnNames, Labels, normalise_label
+from emrot.particles.labels import ColumnNames, Labels
 from emrot.particles.recognised import LABELLED_FORMATS, RecognisedTable
 from emrot.presets import Preset, all_presets
 from emrot.streaming import Document, Table

@@ -2,12 +2,12 @@
 
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
 
-from emrot.errors import DataError, no_effect
+from emrot.errors import DataError, Notices, no_effect
 from emrot.particles.optics import OpticsLookup
 from emrot.particles.options import InputOptions
 from emrot.particles.recognised import AngleColumns, RecognisedTable
@@ -22,11 +22,11 @@ from emrot.streaming import Rows, columns
 from emrot.streaming import compute as pc
 from emrot.streaming.columns import Floats, Ints, Mask, Stored, Text
 
-# So many rotations that all lie within 2π degrees of the identity are no accident.
 _NOT_UNIT = (
     "In {rows}, the axis or quaternion is not of length 1, and was scaled to that. Programs "
     "seldom write such values, so check that these are the right columns."
 )
+# So many rotations that all lie within 2π degrees of the identity are no accident.
 _LARGE_TABLE = 20
 
 
@@ -78,6 +78,10 @@ class ParticleTable(RecognisedTable):
     @property
     def rows_dropped(self) -> int:
         return sum(dropped for _, dropped, _ in self._seen.values())
+
+    def with_own_notices(self) -> "ParticleTable":
+        """Return the table with an empty set of notices, for values that may reach no output."""
+        return replace(self, document=replace(self.document, notices=Notices()))
 
     def check_editable(self) -> None:
         """Refuse a table whose lone angle would mean something else once the others are added."""
@@ -148,8 +152,7 @@ class ParticleTable(RecognisedTable):
     def _tomograms_of(self, rows: Rows) -> tuple[list[Tomogram], Ints]:
         assert self.options.tomograms
         self.options.used.add("tomograms")
-        found, places = self.options.tomograms.of_rows(self.micrograph_keys(rows), self.notices)
-        return found, columns.array_of(places, np.int32)
+        return self.options.tomograms.of_rows(self.micrograph_keys(rows), self.notices)
 
     @cached_property
     def _first_micrograph(self) -> float:

@@ -12,7 +12,7 @@ from emrot.particles.labels import Labels
 from emrot.presets import all_presets
 from emrot.presets.fields import TILT_SIZE, components
 from emrot.streaming import PathLike, Source
-from emrot.streaming.columns import Text
+from emrot.streaming.columns import Ints, Text, distinct
 from emrot.streaming.source import decode, open_source
 
 TomogramFiles = PathLike | Sequence[PathLike]
@@ -83,10 +83,10 @@ class Tomograms:
             f"{did_you_mean(key, names)}{remedy}"
         )
 
-    def of_rows(self, keys: Text, notices: Notices) -> tuple[list[Tomogram], Text]:
+    def of_rows(self, keys: Text, notices: Notices) -> tuple[list[Tomogram], Ints]:
         """Return the distinct tomograms of a column, and each row's place among them."""
-        coded = keys.dictionary_encode()
-        return [self.find(key, notices) for key in coded.dictionary.to_pylist()], coded.indices
+        names, places = distinct(keys)
+        return [self.find(name, notices) for name in names], places
 
 
 def read_tomograms(files: TomogramFiles | None) -> Tomograms | None:
@@ -194,7 +194,12 @@ def _read_map(source: Source) -> Iterator[Tomogram]:
 def bare_name(name: str) -> str:
     """Return TS_01 for tomostar/TS_01.tomostar or TS_01.mrc. A name with no such ending stays."""
     is_file = name.endswith(".tomostar") or _VOLUME_SUFFIX.search(name)
-    return _file_name(_file_name(name.removesuffix(".tomostar"))) if is_file else name
+    return _without_endings(name) if is_file else name
+
+
+def _without_endings(name: str) -> str:
+    """Warp may put one volume's ending after another, as in TS_01.mrc_8.00Apx.mrc."""
+    return _file_name(_file_name(name.removesuffix(".tomostar")))
 
 
 def _file_name(path: str) -> str:
@@ -203,7 +208,7 @@ def _file_name(path: str) -> str:
 
 def _stem(name: str) -> str:
     """Return what is left of TS_01.tomostar, rec_TS_01.mrc or TS_01.mrc_8.00Apx.mrc: TS_01."""
-    return re.sub(r"^rec_", "", _file_name(_file_name(name.removesuffix(".tomostar"))))
+    return _without_endings(name).removeprefix("rec_")
 
 
 def _unambiguous(pairs: Iterable[tuple[str, Tomogram]]) -> dict[str, Tomogram]:

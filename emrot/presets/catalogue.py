@@ -62,6 +62,14 @@ def all_presets() -> list[Preset]:
     return [_load(path) for path in _paths().values()]
 
 
+def presets_by_group() -> dict[str, list[Preset]]:
+    """Return every preset under its heading in a menu. Those with none come last."""
+    groups: dict[str, list[Preset]] = {}
+    for preset in sorted(all_presets(), key=lambda x: (not x.group, x.group, x.title.lower())):
+        groups.setdefault(preset.group or "Other programs", []).append(preset)
+    return groups
+
+
 def resolve(convention: ConventionLike) -> Preset:
     """Return the preset for a name, a path, a spec or a `Convention`."""
     if isinstance(convention, Preset):

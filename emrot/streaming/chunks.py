@@ -1,6 +1,7 @@
 """A table of any format, read as chunks of rows."""
 
 import copy
+import re
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
 from typing import Any, TypeVar
@@ -145,6 +146,12 @@ class Table(ABC):
         return ordered_map(work, self.chunks(growth))
 
 
+def row_ranges(count: int, growth: int) -> Iterator[tuple[int, int]]:
+    """Yield where each chunk of `count` rows starts and stops."""
+    step = max(CHUNK_ROWS // growth, 1)
+    return ((start, min(start + step, count)) for start in range(0, count, step))
+
+
 def unique(names: Iterable[str]) -> tuple[str, ...]:
     """Tell names that repeat apart by a number: ``a``, ``a (2)``."""
     counts: dict[str, int] = {}
@@ -156,6 +163,11 @@ def unique(names: Iterable[str]) -> tuple[str, ...]:
             name = f"{base} ({counts[base]})"
         taken[name] = None
     return tuple(taken)
+
+
+def without_copy_number(name: str) -> str:
+    """Undo the numbering of `unique`."""
+    return re.sub(r" \(\d+\)$", "", name)
 
 
 def unique_labels(labels: Iterable[str]) -> tuple[str, ...]:

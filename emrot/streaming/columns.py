@@ -45,7 +45,7 @@ Stored: TypeAlias = NDArray[Any] | Text
 Column: TypeAlias = Computed | Stored
 Columns = dict[str, Column]
 
-_PLAIN_NUMBER = r"^[-+]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][-+]?[0-9]+)?$"
+REAL = r"[-+]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][-+]?[0-9]+)?"  # a number, as programs write one
 _NAME = r"[/@_a-cf-hj-zA-CF-Z]"  # no spelling of a number has these, so such cells need no look
 _COMPLEX = re.compile(r"(.*[\d.])([-+][\d.]+(?:e[-+]?\d+)?)i")
 _WIDEST_NUMBER = 40  # characters, with padding; wider fields are padded one by one
@@ -72,6 +72,12 @@ def pick(column: Stored, index: NDArray[Any]) -> Stored:
 def concatenate(parts: Sequence[Stored]) -> Stored:
     """Join the chunks of a column."""
     return np.concatenate(parts) if isinstance(parts[0], np.ndarray) else pa.concat_arrays(parts)
+
+
+def distinct(text: Text) -> tuple[list[str], Ints]:
+    """Return the different cells as they first appear, and each row's place among them."""
+    coded = text.dictionary_encode()
+    return coded.dictionary.to_pylist(), array_of(coded.indices, np.int32)
 
 
 def has_repeats(values: NDArray[Any]) -> bool:
@@ -183,7 +189,7 @@ def as_numbers(column: Column) -> Floats:
         column = as_text(column)
     if (numbers := _cast(column, pa.float64())) is not None:
         return array_of(numbers, np.float64)
-    plain = matches(column, _PLAIN_NUMBER)
+    plain = matches(column, f"^{REAL}$")
     values = np.full(len(column), np.nan)
     values[plain] = array_of(take(column, np.flatnonzero(plain)).cast(pa.float64()), np.float64)
     others = np.flatnonzero(~plain)

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from emrot.errors import Notices
+from emrot.errors import DataError, Notices
 from emrot.streaming import columns
 from emrot.streaming.chunks import Result, Rows, Table
 from emrot.streaming.columns import Column, Columns, Computed
@@ -61,6 +61,13 @@ class Edit:
         """Map each new label, in order, to the old one whose place it takes."""
         pairs = ((new, old) for old in labels for new in self.in_place_of(old, labels))
         return {new: None if new in self.added else old for new, old in pairs}
+
+    def no_room(self, file: str) -> DataError:
+        """Return the error for a format that can neither gain nor lose a column."""
+        return DataError(
+            f"{file}: this format has fixed columns, with no room for "
+            f"{', '.join(self.added) or 'fewer'}. Convert it to CSV or STAR."
+        )
 
     def applied_to(self, table: Table, notices: Notices) -> TableToWrite:
         """Return the edited table with all its columns, for writing it afresh."""

@@ -56,8 +56,7 @@ class Groups:
         """Keep a chunk, given the name of each row's group."""
         if not len(names):
             return
-        coded = names.dictionary_encode()
-        distinct, which = coded.dictionary.to_pylist(), columns.array_of(coded.indices, np.int32)
+        distinct, which = columns.distinct(names)
         for name, count in zip(distinct, np.bincount(which).tolist(), strict=True):
             self._numbers.setdefault(name, len(self._numbers))
             self.sizes[name] = self.sizes.get(name, 0) + count

@@ -82,10 +82,7 @@ class TextTable(Table):
     def header(self, edit: Edit) -> bytes:
         """Return the bytes above the rows, with the edit's labels."""
         if edit.added or edit.removed:
-            raise DataError(
-                f"{self.source.name}: this format has fixed columns, with no room for "
-                f"{', '.join(edit.added) or 'fewer'}. Convert it to CSV or STAR."
-            )
+            raise edit.no_room(self.source.name)
         return self.source.read(0, self.start)
 
     @cached_property

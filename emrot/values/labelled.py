@@ -1,7 +1,6 @@
 """Put values that carry labels, such as a DataFrame's columns, in their convention's order."""
 
 import os
-import re
 from collections.abc import Sequence
 from typing import Any
 
@@ -9,6 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from emrot.errors import DataError, listing, notify
+from emrot.parsing import normalise_label
 from emrot.presets import Preset, all_presets
 from emrot.rotations import Floats
 from emrot.rotations.convention import as_floats
@@ -21,7 +21,7 @@ def in_order_of(source: Preset, values: ArrayLike) -> Floats:
     labels, columns = _labelled_columns(values)
     if not labels:
         return as_floats(values)
-    keys = [re.sub(r"^_|\s+#\d+$", "", label.strip()).lower() for label in labels]
+    keys = [normalise_label(label) for label in labels]
     spellings = _file_labels(source)
     if len(labels) == len(source.names):  # among other columns, x or phi could be anything
         spellings.append(_lower(source.names))

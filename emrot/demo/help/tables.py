@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 from emrot.demo.symbols import symbols
 from emrot.explanations import formulas
 from emrot.presets import Preset, all_presets
+from emrot.presets.catalogue import presets_by_group
 from emrot.rotations import Convention, Spec
 from emrot.rotations.spec import AXES
 
@@ -46,9 +47,7 @@ def menu(chosen: Preset | None) -> dict[str, dict[str, str]]:
     """Return groups of conventions, each as names to type and what the menu calls them."""
     specs = {title: [f"euler:{a}:{end}" for a in AXES["euler"]] for end, title in MANNERS.items()}
     specs |= {"Polar angles": [f"polar:{a}" for a in AXES["polar"]], "Other kinds": [*_OTHER_KINDS]}
-    groups: dict[str, dict[str, str]] = {}
-    for preset in sorted(all_presets(), key=lambda p: (not p.group, p.group, p.title.lower())):
-        groups.setdefault(preset.group or "Other programs", {})[preset.name] = preset.title
+    groups = {x: {p.name: p.title for p in presets} for x, presets in presets_by_group().items()}
     groups |= {title: {spec: spec for spec in group} for title, group in specs.items()}
     if chosen and not any(chosen.name in group for group in groups.values()):
         groups["Other kinds"][chosen.name] = chosen.name

@@ -89,9 +89,8 @@ class _Mending:
     def _with_images(self, rows: Rows) -> Rows:
         """Refuse, or drop, the rows whose new number would lie outside their stack."""
         names, indices = image_names(self._table, rows)
-        coded, indices = names.dictionary_encode(), indices + self._repair.step
-        stacks = [self._stacks.open(name) for name in coded.dictionary.to_pylist()]
-        codes = columns.array_of(coded.indices, np.int32)
+        (distinct, codes), indices = columns.distinct(names), indices + self._repair.step
+        stacks = [self._stacks.open(name) for name in distinct]
         outside = (indices < 1) | (indices > np.array([x.count for x in stacks], int)[codes])
         for row in () if self._table.options.drop_bad_rows else np.flatnonzero(outside)[:1]:
             stack = stacks[codes[row]]

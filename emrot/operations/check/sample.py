@@ -14,6 +14,7 @@ from emrot.particles import ParticleTable, Rotations, Units
 from emrot.particles.box_fractions import lacks_width
 from emrot.particles.decode import decode
 from emrot.particles.sources import first_rows
+from emrot.particles.uids import random_bits
 from emrot.streaming import Rows, columns
 from emrot.streaming.columns import Floats, Ints
 
@@ -175,7 +176,7 @@ def _lowest_lots(
         if table.sources.has("active"):
             rows = rows.select(~(Units(table).read(rows, "active") < 0))
         names, indices = image_names(table, rows)
-        lots = _lots(rows.row_numbers)
+        lots = random_bits(rows.row_numbers)  # a row's depends on nothing but its place
         lowest = np.sort(np.argsort(lots)[:size])
         part = _values(table, rows.select(lowest), wanted)
         part["stack"] = np.array(columns.take(names, lowest).to_pylist(), object)
@@ -207,19 +208,10 @@ def _values(table: ParticleTable, rows: Rows, wanted: list[str]) -> _Arrays:
     }
 
 
-def _lots(row_numbers: Ints) -> Floats:
-    """Give each row a random number that depends on nothing but its place (by SplitMix64)."""
-    bits = (row_numbers.astype(np.uint64) + np.uint64(1)) * np.uint64(0x9E3779B97F4A7C15)
-    for shift, factor in ((30, 0xBF58476D1CE4E5B9), (27, 0x94D049BB133111EB), (31, 1)):
-        bits = (bits ^ (bits >> np.uint64(shift))) * np.uint64(factor)
-    return bits / 2.0**64
-
-
 def _index_ranges(names: columns.Text, indices: Ints) -> _Ranges:
-    coded = names.dictionary_encode()
-    codes = columns.array_of(coded.indices, np.int32)
-    low, high = (np.full(len(coded.dictionary), limit) for limit in (2**62, -(2**62)))
+    stacks, codes = columns.distinct(names)
+    low, high = (np.full(len(stacks), limit) for limit in (2**62, -(2**62)))
     np.minimum.at(low, codes, indices)
     np.maximum.at(high, codes, indices)
     extremes = zip(low.tolist(), high.tolist(), strict=True)
-    return dict(zip(coded.dictionary.to_pylist(), extremes, strict=True))
+    return dict(zip(stacks, extremes, strict=True))

@@ -9,8 +9,8 @@ from collections.abc import Collection, Mapping, Sequence
 
 from emrot.errors import UsageError, did_you_mean
 from emrot.operations.export.plan import Copy, FromField, Origin, Rules
+from emrot.parsing import normalise_label
 from emrot.particles import ParticleTable
-from emrot.particles.labels import normalise_label
 from emrot.particles.recognised import same_convention
 from emrot.presets import Preset, TableLayout
 from emrot.presets.fields import LENGTHS, components, split_axis

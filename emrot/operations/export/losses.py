@@ -1,12 +1,12 @@
 """Watch the columns that an export leaves behind: which hold anything, and which matter."""
 
-import re
 from fnmatch import fnmatchcase
 
 import numpy as np
 
 from emrot.errors import listing
 from emrot.operations.export.plan import ExportPlan
+from emrot.parsing import vector_name
 from emrot.streaming import Rows, columns
 
 
@@ -29,7 +29,7 @@ class Losses:
         names: dict[str, dict[str, None]] = {}
         for label, what in self._matters.items():
             if label not in self._neutral:
-                names.setdefault(what, {})[re.sub(r"\[[\d,]+\]$", "", label)] = None
+                names.setdefault(what, {})[vector_name(label)] = None
         if names:
             kinds = "; ".join(f"{what} ({listing(labels)})" for what, labels in names.items())
             self._plan.table.notices.add(

@@ -91,8 +91,7 @@ class _OpticsInUse:
         """Look at a chunk, and pass it on."""
         tomograms, chunk = named_chunk
         if optics := self._plan.layout.optics:
-            coded = tomograms.dictionary_encode()
-            names, which = coded.dictionary.to_pylist(), columns.array_of(coded.indices, np.int32)
+            names, which = columns.distinct(tomograms)
             for pair in np.unique(np.asarray(chunk[optics.key]) * len(names) + which).tolist():
                 number, place = divmod(pair, len(names))
                 self._used.setdefault(names[place], set()).add(number)

@@ -50,17 +50,15 @@ class Findings:
 
     def _add_tubes(self, particles: Particles) -> None:
         assert particles.filament.tube is not None
-        coded, track = particles.filament.tube.dictionary_encode(), particles.filament.track_length
-        codes, names = columns.array_of(coded.indices, np.int32), particles.identity.micrograph
+        tubes, codes = columns.distinct(particles.filament.tube)
+        track, names = particles.filament.track_length, particles.identity.micrograph
         firsts = np.unique(codes, return_index=True)[1]
         starts = np.full(len(firsts), np.inf)
         np.fmin.at(starts, codes, 0 if track is None else track)
         micrographs = (
             [""] * len(firsts) if names is None else columns.take(names, firsts).to_pylist()
         )
-        for tube, name, start in zip(
-            coded.dictionary.to_pylist(), micrographs, starts, strict=True
-        ):
+        for tube, name, start in zip(tubes, micrographs, starts, strict=True):
             self.tubes[tube] = name, min(start, self.tubes.get(tube, (name, start))[1])
 
 

@@ -235,6 +235,5 @@ class ExportWriter:
 
 
 def _looked_up(names: Text, values: Mapping[str, float]) -> Floats:
-    coded = names.dictionary_encode()
-    distinct = np.array([values[name] for name in coded.dictionary.to_pylist()], float)
-    return np.take(distinct, columns.array_of(coded.indices, np.int32))
+    distinct, places = columns.distinct(names)
+    return np.array([values[name] for name in distinct], float).take(places)

@@ -3,14 +3,14 @@
 import re
 from collections import defaultdict
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from emrot.errors import DataError, Notices
+from emrot.errors import DataError
 from emrot.particles.decode import decode, split_images
 from emrot.particles.table import ParticleTable
 from emrot.particles.units import Units
@@ -66,7 +66,7 @@ class Listing:
         """The quaternions, if the table has angles. Only repeated names make this read it again."""
         if self.quaternion is not None or self.table.angles is None:
             return self.quaternion
-        again = list_particles(Units(_quiet(self.table)), None, ["rotation"]).quaternion
+        again = list_particles(Units(self.table.with_own_notices()), None, ["rotation"]).quaternion
         return None if again is None else again[: len(self)]
 
     def where(self, row: int) -> str:
@@ -89,7 +89,7 @@ def list_particles(
     fields = [x for x in _ONE_SIDED if other and _states(table, x)]
     fields += [x for x in _TWO_SIDED if other and _states(table, x) and _states(other, x)]
     unit = "angstrom" if other and _in_angstrom(table, other) else table.sources.unit("position")
-    own_units = Units(_quiet(table), {"position": unit})
+    own_units = Units(table.with_own_notices(), {"position": unit})
 
     def read(chunk: Rows) -> dict[str, Stored]:
         rows = table.reject_bad_rows(chunk, needed)
@@ -184,8 +184,3 @@ def _is_unset(name: str, values: Any) -> bool:
     if name in ("stack", "original_stack", "micrograph"):
         return bool(values.dictionary[:2].to_pylist() == [""])
     return False
-
-
-def _quiet(table: ParticleTable) -> ParticleTable:
-    """Return the table with its notices set aside, for values that reach no output."""
-    return replace(table, document=replace(table.document, notices=Notices()))
