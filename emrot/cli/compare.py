@@ -75,6 +75,7 @@ def command(
       emrot compare relion.star cistem.par --align --plot differences.png
       emrot compare phaser.rlist peaks.txt --from-b ccp4-polar --cell data.mtz
     """
+    from emrot.formats.csv.writer import separator_for
     from emrot.formats.extensions import check_extension
     from emrot.operations.compare import MEASURES, compare
     from emrot.particles.options import InputOptions
@@ -95,7 +96,8 @@ def command(
     with ExitStack() as outputs:  # both appear, or neither
         if csv:
             stream = outputs.enter_context(open_output(csv, overwrite))
-            result.particles.to_csv(stream, index=False, float_format="%.6f")
+            separator = separator_for(csv)
+            result.particles.to_csv(stream, sep=separator, index=False, float_format="%.6f")
         if plot:
             save(plot_comparison(result.particles, MEASURES), plot, overwrite)
     # The command that is suggested for A must read it the same way.
@@ -125,8 +127,9 @@ def _as_typed(arguments: dict[str, Any]) -> list[str]:
     """Return the words that give these options again."""
     words = []
     for name, given in arguments.items():
+        flag = "--from" if name == "source" else f"--{name.replace('_', '-')}"
         for value in given if isinstance(given, tuple) else [given]:
-            words += [] if value is None else ["--from" if name == "source" else f"--{name}", value]
+            words += [] if value is None else [flag, str(value)]
     return words
 
 

@@ -129,3 +129,19 @@ def test_volumes_of_the_other_hand_have_their_z_shifts_mirrored(mirrored):
     result = emrot.compare_tables(relion.columns(a), relion.columns(b), align=True)
     assert result.mirrored == mirrored
     assert_allclose(result.particles.shift_angstrom, 5)
+
+
+def test_the_values_in_a_tsv_file_have_tabs_between_them(cli):
+    particles = support.EXAMPLES / "particles.star"
+    cli("compare", particles, particles, "--csv", "each.tsv")
+    assert list(pd.read_csv("each.tsv", sep="\t").row_b) == list(range(1, 9))
+
+
+def test_the_suggested_command_repeats_the_box_of_the_shifts(cli):
+    particles = support.EXAMPLES / "particles.star"
+    cli("convert", particles, "pose.pkl", "--out-ctf", "ctf.pkl")
+    options = ["--passthrough", "ctf.pkl", "--shift-box", "200"]
+    words = shlex.split(cli("compare", "pose.pkl", particles, "--align", *options).out)
+    command = words[words.index("transform") :]
+    assert command[3:7] == options
+    cli(*["turned.pkl" if word == "OUT" else word for word in command])

@@ -21,9 +21,14 @@ FORMULA = r"'*[-=+@\t\r]"
 _OPERATOR = r"^[-+/xyz0-9]+,[-+/xyz0-9]+,[-+/xyz0-9]+$"
 
 
+def separator_for(path: str) -> str:
+    """Return a tab for a name that ends in ``.tsv``, and otherwise a comma."""
+    return "\t" if suffix_of(path) == ".tsv" else ","
+
+
 def write_csv(stream: BinaryIO, table: TableToWrite) -> None:
-    """Write a header and the rows, with tabs between the cells if the name ends in ``.tsv``."""
-    separator = "\t" if suffix_of(table.path) == ".tsv" else ","
+    """Write a header and the rows."""
+    separator = separator_for(table.path)
 
     def encode(chunk: Columns) -> memoryview:
         cells = (_cells(chunk[label], separator) for label in table.labels)
