@@ -10,7 +10,7 @@ from collections.abc import Callable, Iterable, Iterator, Mapping
 from functools import partial, wraps
 from typing import Any
 
-from emrot.errors import EmrotError, rewording
+from emrot.errors import EmrotError, did_you_mean, rewording
 from emrot.presets import list_presets
 
 Function = Callable[..., Any]
@@ -45,8 +45,14 @@ def for_scripts(function: Function, others: Functions) -> Function:
     """Return `function` with its messages in the words of Python."""
     reword = partial(with_keywords, function=function, others=others)
 
+    known = inspect.signature(function).parameters
+
     @wraps(function)
     def call(*arguments: Any, **keywords: Any) -> Any:
+        for name in keywords.keys() - known:
+            meant = keyword_for(name.rstrip("_"))
+            hint = f" Did you mean {meant!r}?" if meant in known else did_you_mean(name, known)
+            raise TypeError(f"{function.__name__}() has no keyword {name!r}.{hint}")
         token = rewording.set(reword)
         try:
             return function(*arguments, **keywords)

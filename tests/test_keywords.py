@@ -85,3 +85,11 @@ def test_a_keyword_of_another_function_is_said_to_be_so(tmp_path):
 
 def test_the_functions_can_go_to_another_process():
     assert all(pickle.loads(pickle.dumps(each)) is each for each in FUNCTIONS)
+
+
+@pytest.mark.parametrize(
+    ("typed", "meant"), [("to", "target"), ("from_", "source"), ("apix", "angpix")]
+)
+def test_an_unknown_keyword_gets_the_right_one(typed, meant):
+    with pytest.raises(TypeError, match=f"no keyword '{typed}'. Did you mean '{meant}'"):
+        emrot.export_table("particles.star", **{typed: "cistem"})

@@ -59,7 +59,8 @@ def export_table(
 
     The angles, shifts, CTF and positions are in the target's own columns and units, at full
     precision. `write` saves the result. The blocks are polars frames if `table` has such, and
-    otherwise those of pandas.
+    otherwise those of pandas. They have the names that `read` would give them, so the nameless
+    block of cisTEM's STAR file is ``""``.
 
     Parameters
     ----------

@@ -1,5 +1,7 @@
 """Put long lists of columns in few words, for the summary of a conversion."""
 
+import re
+from collections import Counter
 from collections.abc import Collection, Iterable, Mapping, Sequence
 
 from emrot.errors import WIDTH, counted, wrapped
@@ -32,21 +34,24 @@ def filled_in(values: Mapping[str, str], in_brief: bool) -> list[str]:
 
 def in_groups(labels: Iterable[str], of_optics: Collection[str] = ()) -> list[str]:
     """Name a vector once for all its elements, and count the columns of a large group."""
-    groups: dict[str, dict[str, int]] = {}
+    groups: dict[str, Counter[str]] = {}
     for label in labels:
-        name = vector_name(label)
-        folder = name.rpartition("/")[0] if " " not in name else ""
-        group = groups.setdefault("the optics block" if label in of_optics else folder or name, {})
-        group[name] = group.get(name, 0) + 1
+        groups.setdefault(_group_of(label, of_optics), Counter())[vector_name(label)] += 1
     return [
         phrase
         for title, names in groups.items()
-        for phrase in (
-            [f"{sum(names.values())} columns of {title}"]
-            if len(names) > _MOST_OF_A_GROUP
-            else names
-        )
+        for phrase in ([f"{names.total()} {title}"] if len(names) > _MOST_OF_A_GROUP else names)
     ]
+
+
+def _group_of(label: str, of_optics: Collection[str]) -> str:
+    """Return what to call the columns of a label's group, after their number."""
+    if label in of_optics:
+        return "columns of the optics block"
+    if re.fullmatch(r"column\d+", label):
+        return "unnamed columns"
+    folder = label.rpartition("/")[0] if " " not in label else ""
+    return f"columns of {folder or vector_name(label)}"
 
 
 def paragraph(heading: str, phrases: Iterable[str], separator: str = ", ") -> str:

@@ -20,7 +20,15 @@ from tests.scene import (
     read_stopgap,
     xyz,
 )
-from tests.support import RELION_ANGLES, ROOT, degrees_apart, read_star, relion_matrices, turn
+from tests.support import (
+    EXAMPLES,
+    RELION_ANGLES,
+    ROOT,
+    degrees_apart,
+    read_star,
+    relion_matrices,
+    turn,
+)
 
 pytestmark = pytest.mark.chunk_rows(None)
 
@@ -419,3 +427,13 @@ def test_other_files_are_no_tomogram_files(convert, path):
     Path("empty").touch()
     assert path in convert(f"bin4.tbl o.star --to relion --angpix 8 --tomograms {path}", None).err
     assert not Path("o.star").exists()
+
+
+def test_a_table_that_was_exported_without_the_sizes_is_told_so(cli):
+    original, sizes = EXAMPLES / "tomo/run_data.star", EXAMPLES / "tomo/tomograms.star"
+    assert "9 unnamed columns = 0" in cli("convert", original, "centred.tbl").err
+    back = ["convert", "centred.tbl", "back.star", "--into", original, "--angpix", 2]
+    refusal = cli(*back, "--tomograms", sizes, status=1).err
+    assert "centred.tbl has negative positions" in refusal
+    assert "--by-order" not in refusal
+    cli(*back)

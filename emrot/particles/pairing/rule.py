@@ -13,6 +13,7 @@ from emrot.particles.pairing.proposals import Proposal, Trust, hints, names, ord
 from emrot.streaming.columns import has_repeats
 
 _REMEDY = "If they list the same particles in the same order, give --by-order."
+_FAR_OUTSIDE = 100.0  # voxels or Å; no refinement takes a particle so far over the edge
 
 
 @dataclass(frozen=True)
@@ -156,7 +157,7 @@ def _with_caution(proposal: Proposal, pairing: Pairing, a: Listing, b: Listing) 
 
 def _refusal(a: Listing, b: Listing, objections: list[str], unshared: list[str]) -> str:
     both = f"{a.table.name} and {b.table.name}"
-    remedy = f" {_REMEDY}" if len(a) == len(b) else ""
+    remedy = _other_origin(a, b) or (f" {_REMEDY}" if len(a) == len(b) else "")
     by = f", by {' or '.join(dict.fromkeys(unshared))}" if unshared else ""
     if objections:
         nothing = f" They have no particle in common{by}." if unshared else ""
@@ -166,6 +167,20 @@ def _refusal(a: Listing, b: Listing, objections: list[str], unshared: list[str])
     return (
         f"{a.table.name} has {len(a):,} particles and {b.table.name} has {len(b):,}. With no "
         "names, positions or defocus to go by, rows are paired in order, which needs equal counts."
+    )
+
+
+def _other_origin(a: Listing, b: Listing) -> str:
+    """Name the likely cause where only one table has positions far before the first voxel."""
+    if a.position is None or b.position is None or a.table.is_centred or b.table.is_centred:
+        return ""
+    outside = [x for x, xyz in ((a, a.position), (b, b.position)) if (xyz < -_FAR_OUTSIDE).any()]
+    if len(outside) != 1 or not outside[0].table.has_volumes:
+        return ""
+    return (
+        f" {outside[0].table.name} has negative positions, as if they were measured from the "
+        "tomogram's centre. If it was exported without the tomograms' sizes, "
+        "leave out --tomograms here too."
     )
 
 
