@@ -78,13 +78,13 @@ class _Table(WordTable):
         """
         position, spans = self.positions[label], rows.spans
         starts = spans.ends_of(position - 1) if position else spans.row_starts
-        ends = spans.ends_of(position)
-        return super().slots(rows, label).fixed(self._is_fixed(rows), starts, ends, ends - starts)
+        ends, is_fixed = spans.ends_of(position), rows.once(self._is_fixed)
+        return super().slots(rows, label).fixed(is_fixed, starts, ends, ends - starts)
 
     def replacement(self, rows: TextRows, label: str, column: Column) -> Replacement:
         numbers = Computed(columns.as_numbers(column), _decimals(self.layout, label, column))
         new = super().replacement(rows, label, numbers)
-        too_wide = _has_no_blank(new.cells) & self._is_fixed(rows)[rows.index]
+        too_wide = _has_no_blank(new.cells) & rows.once(self._is_fixed)[rows.index]
         for row in np.flatnonzero(too_wide & ~np.asarray(new.unchanged))[:1]:
             width = (new.ends - new.starts)[rows.index[row]]
             raise rows.error(row, _too_wide(new.cells[row], width), label)

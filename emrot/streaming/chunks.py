@@ -65,7 +65,7 @@ class Rows(ABC):
         self.parse([label])
         return self._numbers[label] if self._whole else self._numbers[label][self.index]
 
-    def once(self, derive: Callable[["Rows"], Result]) -> Result:
+    def once(self: SomeRows, derive: Callable[[SomeRows], Result]) -> Result:
         """Return ``derive(self)``, which is worked out only the first time. Do not change it."""
         if derive not in self._derived:
             self._derived[derive] = derive(self)

@@ -68,7 +68,7 @@ class RawChunk:
         """Whether the bytes are ASCII with no quote, no # and no control character but LF."""
         return self._plain_line_ends is not None
 
-    @property
+    @cached_property
     def line_ends(self) -> Ints:
         """The offset after each LF."""
         found = self._plain_line_ends
