@@ -160,6 +160,11 @@ def lengths(text: Text) -> Ints:
     return np.diff(offsets_of(text))
 
 
+def are_even(sizes: Ints) -> bool:
+    """Tell whether there are lengths, and all are the same one, which is not 0."""
+    return bool(len(sizes) and sizes[0] and (sizes == sizes[0]).all())
+
+
 def padding(text: Text, widths: Ints | int) -> Text:
     """Return the blanks that each cell lacks of its width."""
     cuts = np.concatenate([[0], np.maximum(widths - lengths(text), 0).cumsum()])

@@ -9,6 +9,7 @@ from emrot.errors import DataError
 from emrot.streaming.columns import (
     Columns,
     Text,
+    are_even,
     as_text,
     bytes_of,
     join_cells,
@@ -22,7 +23,7 @@ from emrot.streaming.source import LONGEST_LINE
 def join_rows(cells: Sequence[Text], separator: str) -> memoryview:
     """Return one line for each row of the columns."""
     # Arrow takes a step for each cell, so neighbours of even widths are first joined by copying.
-    runs = [(is_even, [*run]) for is_even, run in groupby(cells, _is_even)]
+    runs = [(is_even, [*run]) for is_even, run in groupby(cells, lambda x: are_even(lengths(x)))]
     parts = [x for is_even, run in runs[:-1] for x in _joined_if(is_even, run, separator, "")]
     parts += _joined_if(*runs[-1], separator, "\n")
     lines = join_cells(*parts, separator=separator) if len(parts) > 1 else parts[0]
@@ -31,15 +32,9 @@ def join_rows(cells: Sequence[Text], separator: str) -> memoryview:
     return bytes_of(lines)
 
 
-def _is_even(text: Text) -> bool:
-    """Tell whether all cells have one length, which is not 0."""
-    sizes = lengths(text)
-    return bool(len(text) and sizes[0] and (sizes == sizes[0]).all())
-
-
-def _joined_if(are_even: bool, run: list[Text], separator: str, end: str) -> list[Text]:
-    """Return columns with `end` after the last, and as a single one if they `are_even`."""
-    if not are_even:
+def _joined_if(is_even: bool, run: list[Text], separator: str, end: str) -> list[Text]:
+    """Return columns with `end` after the last, and as a single one if the run `is_even`."""
+    if not is_even:
         return [*run[:-1], join_cells(run[-1], end)] if end else run
     if len(run) == 1 and not end:
         return run

@@ -52,7 +52,7 @@ def splice(
 def _fills_its_spans(new: Replacement) -> bool:
     """Tell whether all the spans and all the cells have one length, which is not 0."""
     spans, cells = new.ends - new.starts, columns.lengths(new.cells)
-    return bool(len(spans) and spans[0] and (spans == spans[0]).all() and (cells == spans).all())
+    return columns.are_even(spans) and bool((cells == spans).all())
 
 
 def _overwritten(data: memoryview, replacements: Sequence[Replacement]) -> memoryview:

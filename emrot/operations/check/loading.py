@@ -35,9 +35,10 @@ def open_map(path: PathLike) -> MrcFile:
 
 def load(table: ParticleTable, sample: Sample, volume: MrcFile) -> tuple[Images, list[CtfForm]]:
     """Return the images, and the forms of the CTF that they may have."""
+    numbered = list(zip(sample.stacks, sample.indices.tolist(), strict=True))
     files = [
         (stack.place(min(max(index, 1), stack.count)) or (stack.files[0], 0))[0]
-        for stack, index in zip(sample.stacks, sample.indices.tolist(), strict=True)
+        for stack, index in numbered
     ]
     boxes, pixels = np.array([file.shape[2] for file in files]), _pixel_sizes(table, sample, files)
     band = Band.choose(float(np.median(boxes * pixels)), max(pixels.max(), *volume.pixel_sizes))
@@ -46,7 +47,7 @@ def load(table: ParticleTable, sample: Sample, volume: MrcFile) -> tuple[Images,
         projector = Projector(volume, band)
 
     # With each image come the two beside it, in case the numbers are off by one.
-    steps, numbered = [0, *STEPS], list(zip(sample.stacks, sample.indices.tolist(), strict=True))
+    steps = [0, *STEPS]
     places = [stack.place(index + step) for step in steps for stack, index in numbered]
     with stage(0.5, 1):
         terms = np.split(read_images(band, places, np.tile(pixels, len(steps))), len(steps))

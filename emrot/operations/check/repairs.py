@@ -7,6 +7,7 @@ from itertools import product
 
 import numpy as np
 
+from emrot.operations.check.result import AS_GIVEN
 from emrot.particles import Rotations
 from emrot.presets import all_presets
 from emrot.rotations import Convention, turned
@@ -79,7 +80,7 @@ class Repair:
 
     @property
     def label(self) -> str:
-        return " + ".join(fix.label for fix in self.fixes) or "as given"
+        return " + ".join(fix.label for fix in self.fixes) or AS_GIVEN
 
     @property
     def step(self) -> int:
