@@ -11,22 +11,22 @@ from typing import TYPE_CHECKING, Any
 from emrot.errors import DataError, EmrotError, EmrotWarning, UsageError
 
 if TYPE_CHECKING:
-    from emrot.checking import check_poses
+    from emrot.check import check_poses
+    from emrot.check.result import PoseCheck
     from emrot.demo.help.page import write_help
     from emrot.explanations.explain import explain
     from emrot.models import ModelReport, apply_to_model
-    from emrot.operations.check.result import PoseCheck
     from emrot.operations.compare import Comparison, compare_tables
+    from emrot.operations.compare.identify import Candidate, identify_convention
     from emrot.operations.convert import convert_file
-    from emrot.operations.expand import expand_table
-    from emrot.operations.export_table import export_table
-    from emrot.operations.identify import Candidate, identify_convention
-    from emrot.operations.new_poses import with_poses
-    from emrot.operations.poses import Poses, read_poses
-    from emrot.operations.reading import read
+    from emrot.operations.edit.expand import expand_table
+    from emrot.operations.edit.transform import transform_table
     from emrot.operations.report import Report
-    from emrot.operations.scripts import convert_table, write
-    from emrot.operations.transform import transform_table
+    from emrot.operations.scripts.export_table import export_table
+    from emrot.operations.scripts.new_poses import with_poses
+    from emrot.operations.scripts.poses import Poses, read_poses
+    from emrot.operations.scripts.reading import read
+    from emrot.operations.scripts.writing import convert_table, write
     from emrot.presets import get_preset, list_presets
     from emrot.rotations import Convention
     from emrot.values import convert, from_matrix, symmetry_mates, to_matrix
@@ -69,22 +69,22 @@ __all__ = [
 ]
 
 _NAMES_IN = {
-    "checking": ["check_poses"],
+    "check": ["check_poses"],
     "demo.help.page": ["write_help"],
     "explanations.explain": ["explain"],
     "models": ["ModelReport", "apply_to_model"],
-    "operations.check.result": ["PoseCheck"],
+    "check.result": ["PoseCheck"],
     "operations.compare": ["Comparison", "compare_tables"],
     "operations.convert": ["convert_file"],
-    "operations.expand": ["expand_table"],
-    "operations.export_table": ["export_table"],
-    "operations.identify": ["Candidate", "identify_convention"],
-    "operations.new_poses": ["with_poses"],
-    "operations.poses": ["Poses", "read_poses"],
-    "operations.reading": ["read"],
+    "operations.edit.expand": ["expand_table"],
+    "operations.scripts.export_table": ["export_table"],
+    "operations.compare.identify": ["Candidate", "identify_convention"],
+    "operations.scripts.new_poses": ["with_poses"],
+    "operations.scripts.poses": ["Poses", "read_poses"],
+    "operations.scripts.reading": ["read"],
     "operations.report": ["Report"],
-    "operations.scripts": ["convert_table", "write"],
-    "operations.transform": ["transform_table"],
+    "operations.scripts.writing": ["convert_table", "write"],
+    "operations.edit.transform": ["transform_table"],
     "presets": ["get_preset", "list_presets"],
     "rotations": ["Convention"],
     "values": ["convert", "from_matrix", "symmetry_mates", "to_matrix"],

@@ -14,7 +14,7 @@ import click
 
 import emrot
 from emrot.cli import COMMANDS, cli
-from emrot.cli.sections import Sectioned
+from emrot.cli.common import Sectioned
 
 MARK = "<!-- Written by python -m docs.reference.make. Change the code, not this file. -->"
 PYTHON_SECTIONS = {

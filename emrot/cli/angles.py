@@ -8,9 +8,15 @@ from typing import Any
 
 import click
 
-from emrot.cli.common import convention_option, crystal_options, json_option, quiet_option
+from emrot.cli.common import (
+    CRYSTAL,
+    Sectioned,
+    convention_option,
+    crystal_options,
+    json_option,
+    quiet_option,
+)
 from emrot.cli.printing import say
-from emrot.cli.sections import CRYSTAL, Sectioned
 from emrot.crystal import crystal_change, crystal_symmetry
 from emrot.errors import DataError
 from emrot.parsing import decode_text

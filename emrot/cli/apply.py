@@ -5,6 +5,8 @@ from typing import Any
 import click
 
 from emrot.cli.common import (
+    CRYSTAL,
+    Sectioned,
     crystal_options,
     matrix_option,
     overwrite_option,
@@ -13,7 +15,6 @@ from emrot.cli.common import (
 )
 from emrot.cli.inputs import FILE
 from emrot.cli.printing import say
-from emrot.cli.sections import CRYSTAL, Sectioned
 
 
 @click.command(

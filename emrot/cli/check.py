@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from emrot.cli.common import json_option, overwrite_option, quiet_option
+from emrot.cli.common import READING, Sectioned, json_option, overwrite_option, quiet_option
 from emrot.cli.inputs import (
     FILE,
     angpix_option,
@@ -17,10 +17,9 @@ from emrot.cli.inputs import (
     table_options,
 )
 from emrot.cli.printing import say
-from emrot.cli.sections import READING, Sectioned
 
 if TYPE_CHECKING:
-    from emrot.operations.check.result import PoseCheck
+    from emrot.check.result import PoseCheck
 
 
 @click.command(
@@ -69,8 +68,8 @@ def command(as_json: bool, **arguments: Any) -> int:
       emrot check refined.par map.mrc --images all.mrcs --angpix 1.25
       emrot check pose.pkl map.mrc --passthrough ctf.pkl --images particles.128.txt
     """
-    from emrot.checking import check_poses
-    from emrot.operations.check.workflow import RepairRefused
+    from emrot.check import check_poses
+    from emrot.check.workflow import RepairRefused
 
     show = partial(_show, as_json=as_json, to_stderr=arguments["repair"] == "-")
     try:

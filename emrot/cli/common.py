@@ -2,7 +2,7 @@
 
 import os
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -12,6 +12,11 @@ from click.shell_completion import CompletionItem
 from emrot.cli.printing import Console, console
 from emrot.parsing import decode_text
 from emrot.presets import list_presets
+
+_REST = "General"
+READING = "--from --columns --block --passthrough --shift-box --angpix --drop-bad-rows"
+CRYSTAL = "--cell --spacegroup --ncode-in --ncode-out --sides"
+
 
 Command = TypeVar("Command", bound=Callable[..., Any])
 
@@ -92,3 +97,28 @@ def matrix_option(help: str) -> Callable[[Command], Command]:
         return decode_text(data)
 
     return click.option("--matrix", metavar="NUMBERS|FILE", callback=text, help=help)
+
+
+class Sectioned(click.Command):
+    """`sections` has each heading with its flags, in the order in which they are shown.
+
+    A flag goes under the first heading that names it, and those that none names come last.
+    """
+
+    def __init__(self, *arguments: Any, sections: Mapping[str, str], **settings: Any) -> None:
+        super().__init__(*arguments, **settings)
+        self._sections = sections
+
+    def grouped_options(self, context: click.Context) -> dict[str, list[click.Parameter]]:
+        """Return the options under each heading."""
+        left = [x for x in self.get_params(context) if isinstance(x, click.Option)]
+        groups: dict[str, list[click.Parameter]] = {}
+        for heading, flags in self._sections.items():
+            groups[heading] = [x for flag in flags.split() for x in left if flag in x.opts]
+            left = [x for x in left if x not in groups[heading]]
+        return groups | {_REST: [*left]}
+
+    def format_options(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
+        for heading, options in self.grouped_options(ctx).items():
+            with formatter.section(heading):
+                formatter.write_dl([*filter(None, (x.get_help_record(ctx) for x in options))])

@@ -8,6 +8,9 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from emrot.cli.common import (
+    CRYSTAL,
+    READING,
+    Sectioned,
     cell_options,
     convention_option,
     json_option,
@@ -15,7 +18,6 @@ from emrot.cli.common import (
     quiet_option,
 )
 from emrot.cli.inputs import FILE, by_order_option, progress_bar, table_options
-from emrot.cli.sections import CRYSTAL, READING, Sectioned
 from emrot.errors import counted
 
 if TYPE_CHECKING:

@@ -4,7 +4,15 @@ from typing import Any
 
 import click
 
-from emrot.cli.common import convention_option, crystal_options, overwrite_option, quiet_option
+from emrot.cli.common import (
+    CRYSTAL,
+    READING,
+    Sectioned,
+    convention_option,
+    crystal_options,
+    overwrite_option,
+    quiet_option,
+)
 from emrot.cli.inputs import (
     FILE,
     angpix_option,
@@ -16,7 +24,6 @@ from emrot.cli.inputs import (
     table_options,
 )
 from emrot.cli.printing import say
-from emrot.cli.sections import CRYSTAL, READING, Sectioned
 
 
 @click.command(

@@ -4,10 +4,9 @@ from typing import Any
 
 import click
 
-from emrot.cli.common import overwrite_option, quiet_option
+from emrot.cli.common import READING, Sectioned, overwrite_option, quiet_option
 from emrot.cli.inputs import FILE, angpix_option, drop_option, progress_bar, table_options, take
 from emrot.cli.printing import say
-from emrot.cli.sections import READING, Sectioned
 
 
 @click.command(
@@ -45,8 +44,8 @@ def command(input: str, output: str, overwrite: bool, **arguments: Any) -> None:
       emrot expand in.par out.par --sym relion:I2 --reduce
       emrot expand in.star out.star --twist 22.03 --rise 1.41 --asu 3
     """
-    from emrot.operations.edit_poses import edit_file
-    from emrot.operations.expand import Symmetry
+    from emrot.operations.edit import edit_file
+    from emrot.operations.edit.expand import Symmetry
     from emrot.operations.report import summary
     from emrot.particles.options import InputOptions
 

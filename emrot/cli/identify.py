@@ -38,7 +38,7 @@ def command(
     Example:
       emrot identify mystery.csv particles.star --columns a1,a2,a3
     """
-    from emrot.operations.identify import FITS, identify
+    from emrot.operations.compare.identify import FITS, identify
     from emrot.particles import InputOptions
     from emrot.particles.pairing import confirmation
 

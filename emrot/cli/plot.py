@@ -5,10 +5,9 @@ from typing import Any
 
 import click
 
-from emrot.cli.common import overwrite_option, quiet_option
+from emrot.cli.common import READING, Sectioned, overwrite_option, quiet_option
 from emrot.cli.inputs import FILE, angpix_option, drop_option, progress_bar, table_options
 from emrot.cli.printing import say
-from emrot.cli.sections import READING, Sectioned
 
 
 @click.command(

@@ -4,10 +4,16 @@ from typing import Any
 
 import click
 
-from emrot.cli.common import matrix_option, overwrite_option, quiet_option, rotation_options
+from emrot.cli.common import (
+    READING,
+    Sectioned,
+    matrix_option,
+    overwrite_option,
+    quiet_option,
+    rotation_options,
+)
 from emrot.cli.inputs import FILE, angpix_option, drop_option, progress_bar, table_options, take
 from emrot.cli.printing import say
-from emrot.cli.sections import READING, Sectioned
 
 
 @click.command(
@@ -56,9 +62,9 @@ def command(input: str, output: str, overwrite: bool, **arguments: Any) -> None:
       emrot transform in.star out.star --sym-from I1 --sym-to I2
       emrot transform in.star out.star --mirror-images y
     """
-    from emrot.operations.edit_poses import edit_file
+    from emrot.operations.edit import edit_file
+    from emrot.operations.edit.transform import MapChange, Transform
     from emrot.operations.report import summary
-    from emrot.operations.transform import MapChange, Transform
     from emrot.particles.options import InputOptions
 
     change = MapChange(**take(arguments, *MapChange.__annotations__))

@@ -11,9 +11,9 @@ import numpy as np
 from emrot.crystal import Cell
 from emrot.errors import DataError, UsageError, counted, listing, notify
 from emrot.formats import phaser
-from emrot.operations.rewrite import places_search_model
+from emrot.operations.convert.rewrite import places_search_model
 from emrot.particles import InputOptions, ParticleTable, Units
-from emrot.particles.decode import decode
+from emrot.particles.coding.decode import decode
 from emrot.particles.opening import TableLike, open_table
 from emrot.presets.fields import components
 from emrot.rotations import Floats

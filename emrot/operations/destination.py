@@ -7,9 +7,11 @@ from typing import BinaryIO
 from emrot.errors import Notices, UsageError
 from emrot.formats.extensions import check_table_extension
 from emrot.formats.readable import write_readably
+from emrot.formats.registry import FORMATS, format_for
 from emrot.formats.star.writer import write_pairs
 from emrot.particles import Precision
-from emrot.particles.recognised import LABELLED_FORMATS, RecognisedTable
+from emrot.particles.recognising.recognised import LABELLED_FORMATS, RecognisedTable
+from emrot.presets import Preset
 from emrot.streaming import Document, Edit, Format, PathLike, Table, TableToWrite
 from emrot.streaming.chunks import without_copy_number
 from emrot.streaming.output import open_output
@@ -164,3 +166,24 @@ def changes_separator(document: Document, path: PathLike) -> bool:
 def other_blocks(document: Document, written: Sequence[Table]) -> list[str]:
     """Name the blocks that were not written, for the summary."""
     return [f"the block data_{block.name}" for block in document.tables if block not in written]
+
+
+def output_format(document: Document, path: PathLike, target: Preset | None = None) -> Format:
+    """Go by the extension. Where it names no format, keep the input's if that can serve."""
+    named, own = format_for(path), document.format
+    targets = (
+        [x for x, layout in target.tables.items() if not layout.needs_extension] if target else []
+    )
+    if named is FORMATS["csv"] and ("peet" in targets or (own is FORMATS["peet"] and not target)):
+        return FORMATS["peet"]
+    if named:
+        return named
+    if targets and not (own and own.name in targets):
+        theirs = FORMATS[targets[0]]
+        # SPIDER's users choose their own extension.
+        any_name = not theirs.extensions and suffix_of(path) not in NEUTRAL_SUFFIXES
+        if any_name or not own or own.name not in LABELLED_FORMATS:
+            return theirs
+    if own is None:
+        raise UsageError(f"The extension of {path} names no format: use .star, .csv, .par, ….")
+    return own

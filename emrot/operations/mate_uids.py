@@ -6,7 +6,7 @@ import numpy as np
 
 from emrot.errors import counted
 from emrot.particles import ParticleTable, Units
-from emrot.particles.decode import decode
+from emrot.particles.coding.decode import decode
 from emrot.particles.uids import Uids, are_made_up, hashed, made_up_uids
 from emrot.streaming import Edit, Rows
 from emrot.streaming.columns import Columns

@@ -1,11 +1,11 @@
 """Particle tables: recognising one, decoding its rows to the hub's type, and encoding them."""
 
-from emrot.particles.encode import Precision
-from emrot.particles.labels import ColumnNames
+from emrot.particles.coding.encode import Precision
+from emrot.particles.coding.units import Units
 from emrot.particles.model import Particles, Rotations
+from emrot.particles.opening.table import ParticleTable
 from emrot.particles.options import InputOptions
-from emrot.particles.table import ParticleTable
-from emrot.particles.units import Units
+from emrot.particles.recognising.labels import ColumnNames
 
 __all__ = [
     "ColumnNames",

@@ -4,9 +4,9 @@ from dataclasses import replace
 
 import numpy as np
 
+from emrot.particles.coding.units import Units
+from emrot.particles.opening.table import ParticleTable
 from emrot.particles.options import InputOptions
-from emrot.particles.table import ParticleTable
-from emrot.particles.units import Units
 from emrot.presets.fields import BOX_UNIT
 from emrot.streaming import Rows
 from emrot.streaming.columns import Floats

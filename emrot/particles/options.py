@@ -7,8 +7,8 @@ from dataclasses import dataclass, field, replace
 from emrot.errors import UsageError, did_you_mean
 from emrot.formats.registry import Passthrough
 from emrot.parsing import parse_number
-from emrot.particles.labels import ColumnNames
-from emrot.particles.tomograms import TomogramFiles, Tomograms, read_tomograms
+from emrot.particles.opening.tomograms import TomogramFiles, Tomograms, read_tomograms
+from emrot.particles.recognising.labels import ColumnNames
 from emrot.presets import ConventionLike
 from emrot.presets.fields import COUNTS, NUMBERS, OUTPUT_SIZE, PIXEL_SIZES, TEXTS, TILT_SIZE
 

@@ -6,9 +6,9 @@ whatever that of the angle columns is.
 
 import numpy as np
 
-from emrot.particles.encode import Precision
-from emrot.particles.table import ParticleTable
-from emrot.particles.units import Units
+from emrot.particles.coding.encode import Precision
+from emrot.particles.coding.units import Units
+from emrot.particles.opening.table import ParticleTable
 from emrot.presets.fields import components
 from emrot.rotations import turned
 from emrot.streaming import Rows

@@ -5,7 +5,7 @@ from dataclasses import replace
 from itertools import count, takewhile
 
 from emrot.errors import DataError
-from emrot.particles.table import ParticleTable
+from emrot.particles.opening.table import ParticleTable
 from emrot.presets.fields import components
 from emrot.streaming import Edit, Rows
 from emrot.streaming.columns import Columns

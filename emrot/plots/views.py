@@ -6,7 +6,7 @@ import numpy as np
 
 from emrot.errors import DataError
 from emrot.particles import InputOptions, Units
-from emrot.particles.decode import decode
+from emrot.particles.coding.decode import decode
 from emrot.particles.opening import TableLike, open_table
 from emrot.presets import resolve
 from emrot.streaming import Rows

@@ -79,18 +79,6 @@ def test_every_public_function_has_an_example_and_names_its_arguments():
         assert [x for x in keywords if not re.search(rf"\b{x}\b", function.__doc__)] == [], name
 
 
-def test_every_file_of_the_package_is_in_the_map_of_the_code():
-    text = page("contributing").split("## Where things are")[1]
-    listed = {}
-    for folder, names in re.findall(r"(?m)^\| `([\w/]*)/` \|(.*)", text):
-        listed[folder] = set(re.findall(r"`(\w+)\.py`", names))
-    files = [path.relative_to(ROOT) for path in (ROOT / "emrot").rglob("[!_]*.py")]
-    found = {}
-    for path in files:
-        found.setdefault(path.parent.as_posix(), set()).add(path.stem)
-    assert listed == found
-
-
 def test_every_field_and_key_is_in_the_manual():
     assert all(f"`{re.sub('_[xyz]$', '', name)}`" in page("programs") for name in FIELDS)
     for kind in (

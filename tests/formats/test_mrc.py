@@ -10,8 +10,8 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 from emrot import DataError
+from emrot.check.fourier import Band, Projector
 from emrot.formats.mrc import MrcFile
-from emrot.operations.check.fourier import Band, Projector
 from tests.support import BLOBS, HEIGHTS, random_matrices
 
 PIXELS = np.random.default_rng(0).integers(0, 100, (5, 7, 9))

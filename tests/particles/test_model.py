@@ -5,11 +5,11 @@ import pytest
 from numpy.testing import assert_allclose
 
 import emrot
-from emrot.particles.decode import decode
+from emrot.particles import Units
+from emrot.particles.coding.decode import decode
 from emrot.particles.model import Particles
 from emrot.particles.opening import open_table
 from emrot.particles.options import InputOptions
-from emrot.particles.units import Units
 from emrot.presets.fields import FIELDS, split_axis
 from emrot.streaming.text import TextRows
 from tests import support

@@ -10,8 +10,8 @@ from pathlib import Path
 import mrcfile
 import numpy as np
 
-from tests.checking.mistakes import spoiled
-from tests.checking.simulation import Molecule, Scene, random_particles, relion_images
+from tests.check.mistakes import spoiled
+from tests.check.simulation import Molecule, Scene, random_particles, relion_images
 from tests.programs import write_columns
 from tests.support import write_star
 

@@ -11,9 +11,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from emrot.errors import DataError
-from emrot.particles.decode import decode, split_images
-from emrot.particles.table import ParticleTable
-from emrot.particles.units import Units
+from emrot.particles.coding.decode import decode, split_images
+from emrot.particles.coding.units import Units
+from emrot.particles.opening.table import ParticleTable
 from emrot.rotations import Convention
 from emrot.streaming import Rows, columns
 from emrot.streaming.columns import Floats, Ints, Stored, Text

@@ -11,6 +11,7 @@ from emrot.particles.pairing.joining import join, join_mates
 from emrot.particles.pairing.listing import Listing, Pairs
 from emrot.particles.pairing.proposals import Proposal, Trust, hints, names, orders
 from emrot.streaming.columns import has_repeats
+from emrot.streaming.scanning import Ints
 
 _REMEDY = "If they list the same particles in the same order, give --by-order."
 _FAR_OUTSIDE = 100.0  # voxels or Å; no refinement takes a particle so far over the edge
@@ -202,3 +203,29 @@ def _in_order(a: Listing, b: Listing) -> Pairing:
             against.append(f"{a.where(i)} has the {proposal.by} of {b.where(j)}")
     notices = [f"The rows are paired in order, as --by-order says, though {x}." for x in against]
     return replace(pairing, notices=tuple(notices[:1]))
+
+
+def pair_by_rows(template: Listing, source: Listing, rows: Ints, name: str) -> Pairing:
+    """Pair row i of the source with row ``rows[i]`` of the template. `name` is the rows' file."""
+    places = rows[source.row]
+    order = np.argsort(places)
+    pairs = Pairs(places[order], order)
+    pairing = Pairing(pairs, f"the rows in {name}", weigh(template, source, pairs, named=False))
+    against = [objection.example] if (objection := pairing.objection) else []
+    for proposal in names(template, source):
+        own, theirs = proposal.a[pairs.a], proposal.b[pairs.b]
+        for n in np.flatnonzero((own != theirs) & np.isin(theirs, proposal.a))[:1]:
+            i, j = int(pairs.a[n]), int(pairs.b[n])
+            against.append(f"{template.where(i)} has another {proposal.by} than {source.where(j)}")
+    if against:
+        raise DataError(
+            f"The rows in {name} do not fit: {against[0]}. They count from 0, in the very table "
+            "from which the selection was made."
+        )
+    for finding in pairing.findings:
+        if finding.disagreeing:
+            template.table.notices.add(
+                f"The {finding.what} differs widely in {{rows}}: {finding.example}.",
+                finding.disagreeing,
+            )
+    return pairing

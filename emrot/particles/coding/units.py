@@ -1,0 +1,253 @@
+"""Change numbers between a column's own sign, unit and origin and the hub's, both ways.
+
+This is the only code that knows which pixel size belongs to which length.
+"""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from emrot.errors import DataError
+from emrot.particles.opening.table import ParticleTable
+from emrot.presets import ColumnRule
+from emrot.presets.fields import BOX_UNIT, LENGTHS, PIXEL_SIZES, TILT_SIZE, components, split_axis
+from emrot.streaming import Rows
+from emrot.streaming import compute as pc
+from emrot.streaming.columns import Floats, Mask
+
+_MARGIN = 20.0  # Å or voxels; offsets and refinement may take a particle just over the edge
+
+
+@dataclass(frozen=True)
+class Units:
+    """The units of one table's rows, in which they are read and in which an export counts.
+
+    A vector that only passes from pixels to pixels needs no pixel size, and many tables state
+    none. `in_pixels` names each such vector with its kind of pixel, which then stands in for the
+    Å. `remedy` is a further way out, for the error about a pixel size that is needed and absent.
+    """
+
+    table: ParticleTable
+    in_pixels: Mapping[str, str] = field(default_factory=dict)
+    remedy: str = ""
+    output_voxel: str = ""  # the field that has the size of the voxels written, if not the input's
+    keeps_origin: bool = False  # positions only meet others that are measured from the same point
+
+    def read(self, rows: Rows, name: str) -> Floats:
+        """Return a field that the table or the user states, in the hub's unit."""
+        if name == "position_pixel_size" and self.output_voxel:
+            return self._pixel_size(rows, self.output_voxel)
+        return self._pixel_size(rows, name) if name in PIXEL_SIZES else self._read(rows, name)
+
+    def to_hub(self, rows: Rows, name: str, rule: ColumnRule, stored: Floats) -> Floats:
+        """Turn the numbers in the column of `rule` into the field `name`."""
+        if name.startswith("shift_prior"):
+            stored = np.where(np.abs(stored) == self.table.layout.prior_unset, np.nan, stored)
+        values = stored * rule.scale + rule.offset - self._first_voxel(rule)
+        if rule.unit == BOX_UNIT:
+            self._check_fractions(rows, rule, stored, values)
+        if rule.fraction_of:
+            whole = self._extent(rows, rule.fraction_of, self._hub_unit(name, rule))
+            return self._flipped(rule, values) * whole
+        if rule.unit == "radian":
+            return np.degrees(values)
+        values = self._rescaled(rows, values, rule.unit, self._hub_unit(name, rule))
+        if not rule.from_centre_of:
+            return values
+        centre, sources = self._centre(rows, name, rule), self.table.sources
+        if sources.has(rule.from_centre_of) and not sources.states(TILT_SIZE):
+            self.table.notices.add(
+                "The tomogram's size is taken to count in the input's voxels (--angpix). If it "
+                "counts in the pixels of the tilt series, as in tomograms.star, give their size "
+                f"with --fill {TILT_SIZE}=Å."
+            )
+        return values + centre
+
+    def from_hub(self, rows: Rows, name: str, rule: ColumnRule, values: Floats) -> Floats:
+        """Turn the field `name` into numbers for the column of `rule`: the inverse of `to_hub`."""
+        values = values - self._centre(rows, name, rule) if rule.from_centre_of else values
+        values = self._rescaled(rows, values, self._hub_unit(name, rule), rule.unit, writing=True)
+        for row in np.flatnonzero(np.abs(values) > 1)[:1] if rule.unit == BOX_UNIT else ():
+            raise rows.error(row, "the shift is larger than the box; check its pixel size")
+        if rule.unit == "radian":
+            values = np.radians(values)
+        if rule.fraction_of:
+            values = self._flipped(rule, values / self._extent(rows, rule.fraction_of, rule.unit))
+        values = values + self._first_voxel(rule)
+        return (values - rule.offset) / rule.scale + 0.0  # adding 0 turns -0 into 0
+
+    def box_centre(self, rows: Rows, box: int | None) -> Floats:
+        """Return the Å from the first voxel to the centre of each box, or of one `box` wide."""
+        widths = self._read(rows, "box") if box is None else box
+        return widths // 2 * self._pixel_size(rows, "pixel_size")
+
+    def outside_tomogram(self, rows: Rows, positions: Floats) -> Mask:
+        """Mark the positions that lie well outside their tomogram, as far as its size is known."""
+        sources, unit = self.table.sources, self.in_pixels.get("position", "angstrom")
+        sizes = [name for name in components("tomogram_size") if sources.has(name)]
+        if len(sizes) < 3 or (sources.states(TILT_SIZE) and not sources.knows_angstrom("position")):
+            return np.asarray((positions < -_MARGIN).any(axis=1)) & (not self.table.is_centred)
+        extents = np.transpose([self._extent(rows, name, unit) for name in sizes])
+        return np.asarray(((positions < -_MARGIN) | (positions > extents + _MARGIN)).any(axis=1))
+
+    def box_width(self, rows: Rows) -> Floats:
+        """Return the width of each box in Å."""
+        return self._box(rows) * self._pixel_size(rows, "pixel_size")
+
+    def no_pixel_size(self) -> DataError:
+        return DataError(
+            f"{self.table.name} does not state its pixel size, which is needed here. "
+            f"Give it in Å with --angpix.{self.remedy}"
+        )
+
+    def _read(self, rows: Rows, name: str) -> Floats:
+        sources = self.table.sources
+        if name in sources.given:
+            self.table.options.used.add(name)
+            return np.full(len(rows), float(sources.given[name]))
+        if name in sources.listed:
+            found, places = self.table.tomograms_of(rows)
+            return np.array([tomogram.fields[name] for tomogram in found], float)[places]
+        source = sources.columns[name]
+        stored = self.table.numbers(rows, source.label, source.in_optics)
+        if source.rule.choices:
+            words = np.array(pc.ascii_upper(rows.text(source.label)).to_pylist())
+            for number, choice in enumerate(source.rule.choices, 1):
+                stored = np.where(words == choice.upper(), number, stored)
+        if source.minus_label:
+            stored = stored - self.table.numbers(rows, source.minus_label, source.in_optics)
+        for label, least in source.switches:
+            stored = np.where(self.table.numbers(rows, label, source.in_optics) < least, 0, stored)
+        values = self.to_hub(rows, name, source.rule, stored)
+        if source.divisor_label:
+            divisor = self.table.numbers(rows, source.divisor_label, source.in_optics)
+            values = values / np.where(divisor > 0, divisor, np.nan)
+        return values
+
+    def _hub_unit(self, name: str, rule: ColumnRule) -> str:
+        vector = split_axis(name)[0]
+        return self.in_pixels.get(vector, "angstrom") if vector in LENGTHS else rule.unit
+
+    def _rescaled(
+        self, rows: Rows, lengths: Floats, unit: str, wanted: str, writing: bool = False
+    ) -> Floats:
+        """Change the unit of lengths, looking up a pixel size only where one is needed."""
+        old, new = map(self.table.sources.pixel_size_field, (unit, wanted))
+        new = self.output_voxel if writing and wanted == "voxel" and self.output_voxel else new
+        if old == new or not lengths.any():
+            return lengths
+        if {old, new} == {"box", "pixel_size"}:
+            return lengths * self._box(rows) if old == "box" else lengths / self._box(rows)
+        return lengths * (self._angstrom_per(rows, old) / self._angstrom_per(rows, new))
+
+    def _angstrom_per(self, rows: Rows, name: str) -> Floats | float:
+        if name == "box":
+            return self.box_width(rows)
+        return self._pixel_size(rows, name) if name else 1
+
+    def _box(self, rows: Rows) -> Floats:
+        sources = self.table.sources
+        if not sources.states("box"):
+            ctf = "its ctf.pkl with --passthrough, or, to 'emrot convert', "
+            raise DataError(
+                f"{self.table.name} does not state its box, which is needed for shifts that are "
+                f"fractions of it. Give {ctf * (sources.unit('shift') == BOX_UNIT)}the width in "
+                f"pixels with --fill box=N{'' if sources.has('pixel_size') else ', and --angpix'}."
+            )
+        widths = self._read(rows, "box")
+        for row in np.flatnonzero(~((widths > 0) & (widths < np.inf)))[:1]:
+            raise rows.error(row, f"the box is {widths[row]:g} pixels wide")
+        return widths
+
+    def _check_fractions(self, rows: Rows, rule: ColumnRule, stored: Floats, boxes: Floats) -> None:
+        """Nothing marks a file whose shifts are pixels, but a value beyond 1 proves it."""
+        for row in np.flatnonzero(np.abs(boxes) > 1)[:1]:
+            cause = (
+                "is no fraction of the box, so the shifts are pixels, as an ab initio run saves "
+                "them. Give the width of the images that it ran on with --shift-box"
+            )
+            if self.table.options.shift_box:
+                cause = "is more than the whole box that --shift-box gives"
+            raise rows.error(row, f"{stored[row]:g} {cause}", rule.label)
+
+    def _centre(self, rows: Rows, name: str, rule: ColumnRule) -> Floats | float:
+        """Return the middle of the tomogram, from which some programs measure positions."""
+        if self.table.sources.has(rule.from_centre_of):
+            return self._extent(rows, rule.from_centre_of, self._hub_unit(name, rule)) / 2
+        if self.keeps_origin:
+            return 0.0
+        self.table.notices.add(
+            "The positions are measured from the tomogram's centre, and stay so: its size is not "
+            "in this table. To measure them from the corner, give tomograms.star with --tomograms, "
+            "or --fill tomogram_size_x=N and the same for y and z."
+        )
+        return 0.0
+
+    def _extent(self, rows: Rows, name: str, unit: str) -> Floats:
+        """Return a micrograph's or tomogram's size. It counts in tilt-series pixels, if known."""
+        size, sources = self._read(rows, name), self.table.sources
+        if not (name.startswith("tomogram") and sources.states(TILT_SIZE)):
+            return self._rescaled(rows, size, "voxel", unit)
+        return self._rescaled(rows, size * self._pixel_size(rows, TILT_SIZE), "angstrom", unit)
+
+    def _first_voxel(self, rule: ColumnRule) -> float:
+        if rule.first_voxel:
+            self.table.options.used.add("offsets")
+        return rule.first_voxel * self.table.options.offsets
+
+    def _flipped(self, rule: ColumnRule, fractions: Floats) -> Floats:
+        flip_y = self.table.options.flip_y
+        if rule.flips:
+            self.table.options.used.add("flip_y")
+            edge = "far edge (the default; see --no-flip-y)" if flip_y else "near edge"
+            self.table.notices.remark(f"{rule.label} is measured from the micrograph's {edge}.")
+        return 1 - fractions if rule.flips and flip_y else fractions
+
+    def _note_replaced_size(self) -> None:
+        sources = self.table.sources
+        notice = f"--angpix takes the place of the table's {sources.replaced_label}."
+        if self.table.options.angpix_is_of_voxels and "position_z" in sources.columns:
+            if sources.unit("position") == "angstrom":
+                return  # it only sets the output's voxels, and every length stays what it was
+            notice += " It does not rescale the positions; --out-angpix does."
+        self.table.notices.add(notice)
+
+    def _pixel_size(self, rows: Rows, name: str) -> Floats:
+        """Return one of the pixel sizes. The images' own serves wherever another is not stated."""
+        sources = self.table.sources
+        sizes = self._read(rows, name) if sources.states(name) else np.zeros(len(rows))
+        usable = (sizes > 0) & (sizes < np.inf)
+        if sources.replaced_label and name in sources.given and name in PIXEL_SIZES:
+            self._note_replaced_size()
+        if name != "pixel_size":
+            return (
+                sizes
+                if usable.all()
+                else np.where(usable, sizes, self._pixel_size(rows, "pixel_size"))
+            )
+        if not sources.states(name):
+            raise self.no_pixel_size()
+        for row in np.flatnonzero(~usable)[:1]:
+            cause = f"the pixel size is {sizes[row]:g}; give it in Å with --angpix"
+            raise rows.error(row, cause, sources.columns[name].label)
+        return sizes
+
+
+def vectors_in_pixels(
+    table: ParticleTable, written: Mapping[str, ColumnRule], together: bool, output_voxel: str
+) -> dict[str, str]:
+    """Return the `Units.in_pixels` of an export: the vectors that stay in the pixels they came in.
+
+    `written` has the output's column for each field. With `together`, the shift is added to the
+    position, and so must count in the same.
+    """
+    sources, result = table.sources, dict[str, str]()
+    for group in [("shift", "position")] if together else [(vector,) for vector in LENGTHS]:
+        rules = [*written.items(), *((name, x.rule) for name, x in sources.columns.items())]
+        units = [rule.unit for name, rule in rules if split_axis(name)[0] in group]
+        is_rescaled = output_voxel and "voxel" in units
+        is_fraction = sources.states(TILT_SIZE) and any(x.fraction_of for _, x in rules)
+        if len(set(map(sources.pixel_size_field, units))) == 1 and not (is_rescaled or is_fraction):
+            result |= dict.fromkeys(group, units[0])
+    return result
