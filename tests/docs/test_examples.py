@@ -48,7 +48,7 @@ def test_python(page):
 
 @pytest.mark.usefixtures("examples")
 def test_a_new_program_takes_one_preset_file(cli, monkeypatch):
-    page = ROOT / "docs/contributing.md"
+    page = ROOT / "docs/preset-files.md"
     Path("tracker.toml").write_text(*blocks(page, "toml"), encoding="utf-8")
     write, read = re.findall(r"`emrot\s(convert[^`]*tracker[^`]*)`", page.read_text("utf-8"))
     original = support.relion_tables(pixel_sizes=[1.25])

@@ -87,6 +87,9 @@ def test_every_field_and_key_is_in_the_manual():
         model.ColumnRule,
         model.OpticsBlock,
         model.ExtraTurn,
+        model.PartialAngles,
+        model.BinnedPositions,
+        model.Evidence,
     ):
         for key in fields(kind):
-            assert re.search(rf"[`\n]{key.name}\b", page("contributing")), key.name
+            assert re.search(rf"[`\n]{key.name}\b", page("preset-files")), key.name
