@@ -1,5 +1,10 @@
-"""Faults and notices, and the phrases that their messages share."""
+"""Faults and notices, and the phrases that their messages share.
 
+A message is written once. It puts backticks around each option and command that it names, as in
+"Give `--to relion`", and each front end spells those in its own way. Nothing else is ever reworded.
+"""
+
+import re
 import sys
 import threading
 import warnings
@@ -8,8 +13,13 @@ from contextvars import ContextVar
 from types import FrameType
 
 WIDTH = 100  # of a summary's lines
-# Messages are written for the command. This puts them in the words of whoever else is calling.
+FRAME_NAME = "`the table`"  # what messages call a script's DataFrames, which have no path
+# The front end's spelling, for the notices and summaries that are made during its call.
 rewording = ContextVar[Callable[[str], str]]("rewording", default=str)
+
+_OPTION = re.compile(r"`(--[a-z-]+)(?: ([^`]+))?`")
+_COMMAND = re.compile(r"`emrot ([a-z]+)`")
+_FRAME = re.compile(r"(^|[.?] |\n)?`(the table|the reference|table [AB])`")
 
 
 class EmrotError(Exception):
@@ -26,6 +36,25 @@ class DataError(EmrotError, ValueError):
 
 class EmrotWarning(UserWarning):
     """The work was done, but something about it deserves a look."""
+
+
+def spelled(
+    message: str,
+    option: Callable[[str, str], str] = lambda flag, value: f"{flag} {value}".rstrip(),
+    command: Callable[[str], str] = lambda name: f"'emrot {name}'",
+) -> str:
+    """Return a message with its marks spelled out; by default, as the command has them.
+
+    `option` gets each flag with its value, which may be empty, and `command` each command's name.
+    """
+
+    def frame(match: re.Match[str]) -> str:
+        before, name = match.groups()
+        return name if before is None else before + name[0].upper() + name[1:]
+
+    message = _FRAME.sub(frame, message)
+    message = _COMMAND.sub(lambda match: command(match[1]), message)
+    return _OPTION.sub(lambda match: option(match[1], match[2] or ""), message)
 
 
 def notify(message: str) -> str:

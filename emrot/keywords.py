@@ -1,17 +1,16 @@
 """Word messages for the author of a script, who gives keywords where the command takes flags.
 
-Every message is written once, for the command. The functions in ``emrot.__all__`` are wrapped so
-that ``--out-angpix`` reads `out_angpix` in what they raise, warn of and report.
+The functions in ``emrot.__all__`` are wrapped so that ``--out-angpix`` reads `out_angpix` in what
+they raise, warn of and report.
 """
 
 import inspect
 import re
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator
 from functools import partial, wraps
 from typing import Any
 
-from emrot.errors import EmrotError, did_you_mean, rewording
-from emrot.presets import list_presets
+from emrot.errors import EmrotError, did_you_mean, rewording, spelled
 
 Function = Callable[..., Any]
 Functions = Callable[[], Iterable[Function]]  # all the public ones, which are loaded on demand
@@ -32,13 +31,7 @@ _COMMANDS = {
     "presets": "list_presets",
     "transform": "transform_table",
 }
-# Other programs' flags, such as --i and --coords_angpix, have one letter or an underscore.
-_FLAG = re.compile(
-    r"""(?<![^\s(])--([a-z]{2,}(?:-[a-z]+)*)(?![\w-])(?: ("[^"]*"|\w[\w:=.+-]*\w|\w))?"""
-)
-_FILLS = re.compile(r"--fill \w+=\S*\w(?: --fill \w+=\S*\w)*")
-_NAME_OF_FRAME = re.compile(r"(?<=[a-z,;] )(The (table|reference)\b|Table(?= [AB]\b))")
-_WORDS_OF_CHOICE = ("x", "y", "z", "both", "crystal", "OLD=NEW")
+_FILLS = re.compile(r"`--fill \w+=[^`]+`(?: `--fill \w+=[^`]+`)*")
 
 
 def for_scripts(function: Function, others: Functions) -> Function:
@@ -68,53 +61,54 @@ def for_scripts(function: Function, others: Functions) -> Function:
 
 def with_keywords(message: str, function: Function, others: Functions) -> str:
     """Return a message with `function`'s keywords for flags, and functions for commands."""
-    message = re.sub(rf"'emrot ({'|'.join(_COMMANDS)})'", lambda x: _COMMANDS[x[1]] + "()", message)
+    named: list[str] = []  # the functions that the message speaks of
+    owners: dict[str, Function] = {}
+
+    def command(name: str) -> str:
+        if name not in _COMMANDS:
+            return f"'emrot {name}'"
+        named.append(_COMMANDS[name])
+        return f"{named[-1]}()"
 
     def candidates() -> Iterator[Function]:
-        yield function
-        if "()" in message:  # loading all the functions takes time
-            yield from (other for other in others() if f"{other.__name__}()" in message)
+        yield function  # as a rule it has the keyword, and no other needs loading
+        if named:
+            yield from (other for other in others() if other.__name__ in named)
         yield from others()
 
-    keywords = [keyword_for(match[1]) for match in _FLAG.finditer(message)]
-    owners = {keyword: owner for keyword in keywords if (owner := _owner(keyword, candidates()))}
-    message = _FLAG.sub(lambda flag: _as_keyword(flag, owners), _FILLS.sub(_as_dict, message))
-    message = _NAME_OF_FRAME.sub(lambda name: name[0].lower(), message)
+    def option(flag: str, value: str) -> str:
+        keyword = keyword_for(flag)
+        for owner in candidates():
+            if parameter := inspect.signature(owner).parameters.get(keyword):
+                owners[keyword] = owner
+                return _as_argument(parameter, value)
+        return f"{flag} {value}".rstrip()
+
+    message = spelled(_FILLS.sub(_as_dict, message), option, command)
     for keyword, owner in owners.items():
-        if owner is not function and owner.__name__ not in message:
+        if owner is not function and owner.__name__ not in named:
             where = f"{owner.__name__}, not of {function.__name__}"
             message += f" (`{keyword}` is an argument of {where}.)"
     return message
 
 
-def _owner(keyword: str, functions: Iterable[Function]) -> Function | None:
-    return next((x for x in functions if keyword in inspect.signature(x).parameters), None)
-
-
-def _as_dict(fills: re.Match[str]) -> str:
-    pairs = re.findall(r"(\w+)=(\S+)", fills[0])
-    return "fill={" + ", ".join(f'"{field}": {value}' for field, value in pairs) + "}"
-
-
-def _as_keyword(flag: re.Match[str], owners: Mapping[str, Function]) -> str:
-    keyword, following = keyword_for(flag[1]), flag[2] or ""
-    if keyword not in owners:
-        return flag[0]
-    default = inspect.signature(owners[keyword]).parameters[keyword].default
-    if isinstance(default, bool):
-        return f"{keyword}={not default} {following}".rstrip()
-    if _is_value(following):
-        return '{}="{}"'.format(keyword, following.strip('"'))
-    return f"`{keyword}` {following}".rstrip()
-
-
 def keyword_for(flag: str) -> str:
-    """Return the keyword for a flag that is given without its dashes."""
-    name = flag.replace("-", "_")
+    """Return the keyword that does the job of a flag."""
+    name = flag.lstrip("-").replace("-", "_")
     return _RENAMED.get(name, name)
 
 
-def _is_value(word: str) -> bool:
-    """Tell the value of an option from the next word of the sentence."""
-    is_spec = bool(re.match(r"\w+:\w", word))
-    return word.startswith('"') or is_spec or word in (*_WORDS_OF_CHOICE, *list_presets())
+def _as_argument(parameter: inspect.Parameter, value: str) -> str:
+    if isinstance(parameter.default, bool):
+        return f"{parameter.name}={not parameter.default}"
+    if not value:
+        return f"`{parameter.name}`"
+    if parameter.name == "fill":  # the name of a field, with no value
+        return f"`fill` {value}"
+    text = value.strip('"')
+    return f"{parameter.name}={text}" if text.isdecimal() else f'{parameter.name}="{text}"'
+
+
+def _as_dict(fills: re.Match[str]) -> str:
+    pairs = re.findall(r"(\w+)=([^`]+)", fills[0])
+    return "fill={" + ", ".join(f'"{field}": {value}' for field, value in pairs) + "}"

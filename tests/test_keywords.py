@@ -13,27 +13,28 @@ from emrot.keywords import keyword_for, with_keywords
 from tests.support import EXAMPLES, ROOT, relion_tables, write_star
 
 FUNCTIONS = [getattr(emrot, name) for name in ("convert_file", *emrot.__all__) if name.islower()]
-FLAG = r"(?<![^\s(])--([a-z]{2,}(?:-[a-z]+)*)(?![\w-])"
-# Only the command reaches the messages that have these.
-OF_THE_COMMAND = {"verbose"}
+# Other programs' flags, such as --i and --coords_angpix, have one letter or an underscore.
+FLAG = r"(?<![\w-])(`?)(--[a-z]{2,}(?:-[a-z]+)*)(?![\w-])"
 
 
 @pytest.mark.parametrize(
     ("message", "worded"),
     [
-        ("Give it in Å with --angpix.", "Give it in Å with `angpix`."),
-        ("Give --from and --columns.", "Give `source` and `columns`."),
-        ("Give --overwrite to replace it.", "Give overwrite=True to replace it."),
-        ("(the default; see --no-flip-y)", "(the default; see flip_y=False)"),
-        ("Give --to: the name", "Give `target`: the name"),
-        ("as with --to relion-3.1.", 'as with target="relion-3.1".'),
-        ("Read it with --from euler:zyz:frame.", 'Read it with source="euler:zyz:frame".'),
-        ("--fill tilt_min=-60 --fill tilt_max=60.", 'fill={"tilt_min": -60, "tilt_max": 60}.'),
-        ("Give --fill position_pixel_size=Å.", 'Give fill={"position_pixel_size": Å}.'),
+        ("Give it in Å with `--angpix`.", "Give it in Å with `angpix`."),
+        ("Give `--from` and `--columns`.", "Give `source` and `columns`."),
+        ("Give `--overwrite` to replace it.", "Give overwrite=True to replace it."),
+        ("(the default; see `--no-flip-y`)", "(the default; see flip_y=False)"),
+        ("Give `--to`: the name", "Give `target`: the name"),
+        ("as with `--to relion-3.1`.", 'as with target="relion-3.1".'),
+        ("Read it with `--from euler:zyz:frame`.", 'Read it with source="euler:zyz:frame".'),
+        ("`--fill tilt_min=-60` `--fill tilt_max=60`.", 'fill={"tilt_min": -60, "tilt_max": 60}.'),
+        ("Give `--fill position_pixel_size=Å`.", 'Give fill={"position_pixel_size": Å}.'),
         (
-            "For 'emrot transform', it is --mirror x --rotation \"0 0 1 9\" --as chimerax.",
+            'For `emrot transform`, it is `--mirror x` `--rotation "0 0 1 9"` `--as chimerax`.',
             'For transform_table(), it is mirror="x" rotation="0 0 1 9" convention="chimerax".',
         ),
+        ("`the table` is not `table B`. `table A` is.", "The table is not table B. Table A is."),
+        ("job --keep/my Table A.star: cannot read.", None),
         ("relion_stack_create --i PARTICLES.star --o stack.", None),
         ("to WarpTools as --coords_angpix", None),
         ("runs/a--to.star has no particles; nor has --unheard-of.", None),
@@ -43,9 +44,9 @@ def test_wording(message, worded):
     assert with_keywords(message, emrot.convert_file, lambda: FUNCTIONS) == (worded or message)
 
 
-def test_every_flag_in_a_message_is_a_keyword():
+def test_every_flag_in_a_message_is_marked_and_is_a_keyword():
     keywords = {name for each in FUNCTIONS for name in inspect.signature(each).parameters}
-    texts = [path.read_text() for path in (ROOT / "presets").glob("*.toml")]
+    texts = [re.sub("(?m)^#.*", "", x.read_text()) for x in (ROOT / "presets").glob("*.toml")]
     for path in (ROOT / "emrot").rglob("*.py"):
         if not {"cli", "demo"} & {*path.relative_to(ROOT).parts}:
             tree = ast.parse(path.read_text())
@@ -54,7 +55,7 @@ def test_every_flag_in_a_message_is_a_keyword():
             texts += [str(x.value) for x in constants if x not in docstrings]
     flags = set(re.findall(FLAG, "\n".join(texts)))
     assert len(flags) > 40
-    assert {flag for flag in flags if keyword_for(flag) not in keywords} <= OF_THE_COMMAND
+    assert [flag for mark, flag in flags if not mark or keyword_for(flag) not in keywords] == []
 
 
 def test_errors_notices_and_summaries(cli):

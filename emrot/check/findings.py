@@ -172,6 +172,5 @@ def _more_particles(sample: Sample, lead_so_far: float) -> str:
         return f"About {needed:,} might decide, but the table has {counted(len(sample), 'image')}."
     if len(sample) >= MOST_PARTICLES:
         return "A selection of the best particles might decide."
-    return (
-        f"More might decide: give --particles {min(needed, MOST_PARTICLES, sample.rows_in_table)}."
-    )
+    count = min(needed, MOST_PARTICLES, sample.rows_in_table)
+    return f"More might decide: give `--particles {count}`."

@@ -87,7 +87,7 @@ def _pixel_sizes(table: ParticleTable, sample: Sample, files: list[MrcFile]) -> 
     for row in np.flatnonzero(differs & ~is_resampled)[:1]:
         table.notices.add(
             f"The pixel size is taken as {sizes[row]:g} Å, though the header of {files[row].path} "
-            f"says {in_header[row]:g} Å. If the header is right, give that with --angpix."
+            f"says {in_header[row]:g} Å. If the header is right, give that with `--angpix`."
         )
     return sizes
 
@@ -107,7 +107,7 @@ def _note_map(table: ParticleTable, volume: MrcFile, band: Band) -> None:
 
 def _note_ctf(table: ParticleTable, sample: Sample) -> None:
     if not has_defocus(sample.fields):
-        remedy = " Give its CTF file with --passthrough." if table.layout.ctf_file else ""
+        remedy = " Give its CTF file with `--passthrough`." if table.layout.ctf_file else ""
         if largest := np.abs(sample.fields.get("defocus_u", 0)).max():
             remedy = f" Its defocus is at most {largest:g} Å, so it is probably in µm: mend that."
         table.notices.add(
@@ -118,5 +118,5 @@ def _note_ctf(table: ParticleTable, sample: Sample) -> None:
         taken = ", ".join(f"{name}={USUAL_OPTICS[name]:g}" for name in lacking)
         table.notices.add(
             f"{table.name} lacks {counted(len(lacking), 'setting')} of the microscope, so the "
-            f"check starts from {taken}. Give the real ones with --fill."
+            f"check starts from {taken}. Give the real ones with `--fill`."
         )

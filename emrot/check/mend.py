@@ -98,7 +98,7 @@ class _Mending:
                 row,
                 f"the repair would name image {indices[row]:,} (counted from 1) of {stack.name}, "
                 f"which has {counted(stack.count, 'image')}. Nothing was written. Make the stack "
-                "again, or leave out such rows with --drop-bad-rows",
+                "again, or leave out such rows with `--drop-bad-rows`",
             )
         self._table.notices.add(
             "The repaired table leaves out {rows} whose image would lie outside its stack.",

@@ -94,7 +94,7 @@ def with_sizes_of_stack(table: ParticleTable, stacks: Stacks) -> ParticleTable:
         given["pixel_size"] = size
         table.notices.add(
             f"{table.name} states no pixel size, so the {size:g} Å in the header of {file.path} "
-            "is taken. If that is not right, give --angpix."
+            "is taken. If that is not right, give `--angpix`."
         )
     if lacks_width(table) and not sources.states("box"):
         given["box"] = file.shape[2]
@@ -159,7 +159,7 @@ def _check_kind_of_stack(table: ParticleTable, stack: Stack, ranges: set[tuple[i
     if not numbers_its_images(table) and stack.count > max(last for _, last in ranges):
         table.notices.add(
             f"{stack.name} has more images than {table.name} has rows. If the rows are a "
-            "selection, write them --into the whole table with 'emrot convert', and check that."
+            "selection, write them `--into` the whole table with `emrot convert`, and check that."
         )
 
 

@@ -10,9 +10,9 @@ from emrot.parsing import decode_text
 from emrot.streaming import PathLike
 
 _ONE_STACK = (
-    "Give the stack, or a .txt file that lists the stacks in order, with --images. If the images "
-    "are those of another table, write the poses --into that table with 'emrot convert', and check "
-    "the result."
+    "Give the stack, or a .txt file that lists the stacks in order, with `--images`. If the images "
+    "are those of another table, write the poses `--into` that table with `emrot convert`, and "
+    "check the result."
 )
 
 
@@ -46,7 +46,7 @@ class Stacks:
     ) -> None:
         self._images = None if images is None else Path(images)
         if self._images and not self._images.exists():
-            raise UsageError(f"--images: there is no folder or file {self._images}.")
+            raise UsageError(f"`--images`: there is no folder or file {self._images}.")
         self._table_name, self._notices = name, notices
         # Programs name stacks from their project's folder, which lies somewhere above the table.
         own = [] if table is None else [Path(os.path.abspath(table)), Path(table).resolve()]  # noqa: PTH100 (it keeps links)
@@ -62,7 +62,7 @@ class Stacks:
             if self._images and PurePosixPath(other) != PurePosixPath(name):
                 raise DataError(
                     f"{self._table_name} names the stacks {other} and {name}, and {path} cannot be "
-                    "both. Give --images the folder in which those paths start."
+                    "both. Give `--images` the folder in which those paths start."
                 )
             is_list = path.suffix.lower() == ".txt"
             self._opened[name] = Stack(path, _listed(path) if is_list else [path])
@@ -78,14 +78,15 @@ class Stacks:
             if others and not self._has_had_choice:
                 self._has_had_choice = True
                 self._notices.add(
-                    f"{name} could be {found[0]} or {others[0]}. The first is taken; --images "
+                    f"{name} could be {found[0]} or {others[0]}. The first is taken; `--images` "
                     "chooses another folder."
                 )
             return found[0]
         looked = "".join(f"\n  {place}" for place in places)
         raise DataError(
             f"The stack {name}, which {self._table_name} names, was not found. Give the folder in "
-            f"which its path starts, or which holds it, with --images. It is none of these:{looked}"
+            "which its path starts, or which holds it, with `--images`. It is none of "
+            f"these:{looked}"
         )
 
     def _places(self, name: PurePosixPath) -> Iterator[Path]:

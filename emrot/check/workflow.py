@@ -57,7 +57,7 @@ def check_table(
     """Check a table, and write it to `output` if it needs a repair."""
     if not (isinstance(particles, Integral) and particles >= _FEWEST_PARTICLES):
         least = f"of at least {_FEWEST_PARTICLES}"
-        raise UsageError(f"--particles is a whole number {least}, not {particles!r}.")
+        raise UsageError(f"`--particles` is a whole number {least}, not {particles!r}.")
     path = data if isinstance(data, str | os.PathLike) else None
     if path is not None and suffix_of(path) in (".mrc", ".mrcs", ".map"):
         raise UsageError(f"{path} is not a table of particles. Give the table first, then the map.")
@@ -110,7 +110,7 @@ def _result(
 ) -> PoseCheck:
     repair = Repair() if evidence.objection else found.repair
     verdict = "no fit" if evidence.objection else "repair" if repair else "fits"
-    outcome = "To write the repaired table, name it with --repair." if repair else ""
+    outcome = "To write the repaired table, name it with `--repair`." if repair else ""
     if output is not None:
         outcome = "" if repair else f"{output} was not written, since no repair was named."
 

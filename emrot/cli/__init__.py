@@ -13,7 +13,7 @@ import click
 
 import emrot
 from emrot.cli.printing import holding_notices, print_line, say
-from emrot.errors import EmrotError, EmrotWarning, UsageError, did_you_mean
+from emrot.errors import EmrotError, EmrotWarning, UsageError, did_you_mean, spelled
 
 # The summaries stand here so that --help imports no command.
 COMMANDS = {
@@ -111,5 +111,5 @@ def main() -> NoReturn:
 
 def _fail(message: str, status: int) -> int:
     say("")  # the notices come before the error
-    print_line(f"Error: {message}")
+    print_line(f"Error: {spelled(message)}")
     return status

@@ -6,6 +6,7 @@ import click
 
 from emrot.cli.common import quiet_option
 from emrot.cli.inputs import FILE, progress_bar, table_options
+from emrot.errors import spelled
 
 
 @click.command("info")
@@ -25,4 +26,4 @@ def command(file: str, **arguments: Any) -> None:
     with progress_bar():
         facts = describe(file, InputOptions(drop_bad_rows=True, **arguments))
     for heading, text in facts:
-        click.echo(f"{heading + ':' if heading else '':<14}{text}")
+        click.echo(f"{heading + ':' if heading else '':<14}{spelled(text)}")

@@ -5,6 +5,7 @@ import textwrap
 import click
 
 from emrot.cli.common import complete_preset, quiet_option
+from emrot.errors import spelled
 from emrot.explanations.formulas import spec_names
 from emrot.presets import Preset, all_presets, resolve
 
@@ -47,7 +48,7 @@ def _facts(preset: Preset) -> dict[str, str]:
     return {
         "Name": ", ".join([preset.name, *preset.aliases]),
         "Program": preset.title if evidence else "",
-        "About": preset.description,
+        "About": spelled(preset.description),
         "Values": " ".join(preset.names),
         "Spec": f"{preset.spec} of {' '.join(spec_names(convention))}",
         "Labels": " ".join(preset.labels),

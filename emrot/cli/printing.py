@@ -9,7 +9,7 @@ from dataclasses import dataclass, field
 
 import click
 
-from emrot.errors import WIDTH, wrapped
+from emrot.errors import WIDTH, rewording, spelled, wrapped
 
 
 @dataclass
@@ -25,19 +25,20 @@ console = ContextVar[Console]("console")
 
 @contextmanager
 def holding_notices() -> Iterator[Console]:
-    """Give a run its console. Notices that no summary has taken are printed at the end."""
-    token = console.set(Console())
+    """Give a run its console and spelling. Notices that no summary took are printed at the end."""
+    token, spelling = console.set(Console()), rewording.set(spelled)
     try:
         yield console.get()
     finally:
         say("")
         console.reset(token)
+        rewording.reset(spelling)
 
 
 def say(summary: str) -> None:
     """Print a summary, with the notices so far after its first line; unless --quiet was given."""
     state = console.get()
-    first, *rest = summary.split("\n")
+    first, *rest = spelled(summary).split("\n")
     notices = [line for text in state.notices if (line := f"Notice: {text}") not in summary]
     state.notices.clear()
     for line in () if state.quiet else filter(None, [first, *notices, *rest]):

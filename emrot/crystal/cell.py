@@ -59,10 +59,10 @@ class Cell:
             return cls.from_text(cell)
         if isinstance(cell, str | os.PathLike):
             return _read_cell(Path(cell))
-        return cls(tuple(vector(cell, 6, "--cell").tolist()))
+        return cls(tuple(vector(cell, 6, "`--cell`").tolist()))
 
     @classmethod
-    def from_text(cls, text: str, what: str = "--cell") -> "Cell":
+    def from_text(cls, text: str, what: str = "`--cell`") -> "Cell":
         """Take six numbers, or a pasted CRYST1 line with its space group. No file is opened."""
         if _CRYST1.search(text):
             from emrot.crystal.cell_files import parse_cryst1  # gemmi is slow to import
@@ -118,7 +118,7 @@ def _read_cell(path: Path) -> Cell:
 
     if not os.path.isfile(path):  # noqa: PTH113 (Path refuses long names)
         raise UsageError(
-            "--cell takes six numbers or a PDB, mmCIF or MTZ file, or a CRYST1 line; "
+            "`--cell` takes six numbers or a PDB, mmCIF or MTZ file, or a CRYST1 line; "
             f"not {str(path)[:200]!r}."
         )
     if cell := Cell.of_crystal(read_cell(path)):

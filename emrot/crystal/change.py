@@ -68,7 +68,7 @@ class CrystalChange:
             rotations = counted(len(self.triplets), "distinct proper rotation")
             return f"{text} {self.group.name} has {rotations}."
         if name := self.cell.spacegroup:
-            return f"{text} Its space group is not used: --spacegroup '{name}' lists the mates."
+            return f"{text} Its space group is not used: `--spacegroup` '{name}' lists the mates."
         return text
 
     def for_search_model(self) -> "CrystalChange":
@@ -89,12 +89,12 @@ def crystal_change(
 ) -> CrystalChange | None:
     """Return the change that the arguments ask for, or None if they ask for none."""
     if sides is not None and sides not in _SIDES:
-        raise UsageError(f"--sides is 'both' or 'crystal', not {sides!r}.")
+        raise UsageError(f"`--sides` is 'both' or 'crystal', not {sides!r}.")
     if cell is None:
         if spacegroup is not None or (ncode_in, ncode_out) != (1, 1):
-            raise UsageError("A space group or an NCODE needs the unit cell: give --cell.")
+            raise UsageError("A space group or an NCODE needs the unit cell: give `--cell`.")
         if sides == "crystal":
-            notify(no_effect(["--sides"], "it goes with --cell and a change of NCODE"))
+            notify(no_effect(["`--sides`"], "it goes with `--cell` and a change of NCODE"))
         return None
     unit, group = Cell.given(cell), None
     for ncode in (ncode_in, ncode_out):
@@ -115,10 +115,10 @@ def crystal_symmetry(
 ) -> CrystalChange:
     """Return a change that has a space group: the given one, or that of the cell's file."""
     if cell is None:
-        raise UsageError("The crystal's symmetry needs the unit cell: give --cell.")
+        raise UsageError("The crystal's symmetry needs the unit cell: give `--cell`.")
     unit = Cell.given(cell)
     if spacegroup is None and not unit.spacegroup:
-        raise UsageError(f"The cell {unit} comes with no space group: give --spacegroup.")
+        raise UsageError(f"The cell {unit} comes with no space group: give `--spacegroup`.")
     name = unit.spacegroup if spacegroup is None else spacegroup
     change = crystal_change(unit, ncode_in, ncode_out, sides, name)
     assert change

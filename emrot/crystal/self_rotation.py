@@ -22,7 +22,7 @@ def equivalents(matrices: Floats, change: CrystalChange) -> tuple[Floats, list[s
     assert change.group
     if change.sides == "crystal" and change.changes_frame:
         raise UsageError(
-            "A self-rotation has the crystal on both sides, so --sides crystal does not apply."
+            "A self-rotation has the crystal on both sides, so `--sides crystal` does not apply."
         )
     triplets, basis = change.group.laue_triplets, change.bases[1]
     turns = basis @ change.group.laue_rotations @ np.linalg.inv(basis)

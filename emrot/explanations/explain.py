@@ -6,6 +6,7 @@ from typing import Literal
 
 import numpy as np
 
+from emrot.errors import spelled
 from emrot.explanations import formulas, relation, special_cases, wording
 from emrot.presets import ConventionLike, Preset, resolve
 from emrot.rotations import Convention, Floats
@@ -77,7 +78,7 @@ def sections(preset: Preset) -> list[Section]:
         Section(
             title,
             [
-                preset.description,
+                spelled(preset.description),
                 values + (f", with angles in {unit}." if any(convention.angular) else "."),
             ],
         ),

@@ -110,7 +110,7 @@ def _made_up(table: TableToWrite) -> dict[str, Any]:
         table.notices.add(
             f"copick needs {', '.join(lacking)}, so the output has "
             f"{', '.join(map(repr, lacking.values()))}{', from its name' * is_named}. For others, "
-            f"give {' '.join(f'--fill {_REQUIRED[key][1]}=NAME' for key in lacking)}."
+            f"give {' '.join(f'`--fill {_REQUIRED[key][1]}=NAME`' for key in lacking)}."
         )
     return lacking
 

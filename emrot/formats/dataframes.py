@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from emrot.errors import DataError, Notices, UsageError
+from emrot.errors import FRAME_NAME, DataError, Notices, UsageError
 from emrot.formats.polars_frames import PolarsTable, is_polars
 from emrot.formats.script_tables import ScriptTable, joined, stored_cells
 from emrot.streaming import Document, Table, columns
@@ -58,7 +58,7 @@ def frames_document(tables: object, with_index: bool = False) -> Document:
         return PolarsTable(name, block) if is_polars(block) else FrameTable(name, block)
 
     if isinstance(tables, pd.DataFrame) or is_polars(tables):
-        return Document("The table", None, [table(None, tables)], Notices())
+        return Document(FRAME_NAME, None, [table(None, tables)], Notices())
     blocks = tables
     if isinstance(blocks, Mapping) and blocks and all(map(_is_cell, blocks.values())):
         blocks = {"": blocks}  # starfile's form for a file that is one block of keys and values
@@ -73,7 +73,7 @@ def frames_document(tables: object, with_index: bool = False) -> Document:
                 f", {_but(block)}"
             )
     found = [table(str(name), block) for name, block in blocks.items()]
-    return Document("The table", None, found, Notices())
+    return Document(FRAME_NAME, None, found, Notices())
 
 
 def series_values(parts: list[Column]) -> Any:

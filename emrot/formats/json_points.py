@@ -175,5 +175,5 @@ def require_positions(table: TableToWrite, labels: Sequence[str]) -> None:
     if not {*labels} <= {*table.labels}:
         raise DataError(
             f"{table.path} would hold points in a tomogram, but the input has no x, y and z. "
-            "A PEET motive list gets them from its model, with --positions."
+            "A PEET motive list gets them from its model, with `--positions`."
         )

@@ -184,7 +184,7 @@ def _write(stream: BinaryIO, table: TableToWrite) -> None:
     if _FILE not in table.labels:
         table.notices.add(
             f"The input does not name its images, so they are said to be in {stack}, in the order "
-            "of the rows. Give the real name with --fill stack=NAME."
+            "of the rows. Give the real name with `--fill stack=NAME`."
         )
 
     def lines() -> Iterator[str]:

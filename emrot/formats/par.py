@@ -173,7 +173,7 @@ def _open(source: Source) -> Document:
     raise DataError(
         f"{source.name}: the first row has {len(_first_rows(source)[0].split())} columns. A .par "
         f"file has {counts}, or more after fields of the standard widths. To read it as a plain "
-        "table, name it .txt and give --from frealign and --columns."
+        "table, name it .txt and give `--from frealign` and `--columns`."
     )
 
 
@@ -227,7 +227,7 @@ def _has_no_blank(fields: Text) -> Mask:
 def _too_wide(value: object, width: int) -> str:
     return (
         f"{value} is too wide for this field of {width} characters. "
-        "cisTEM's STAR format has no such limit: write a .star file with --to cistem"
+        "cisTEM's STAR format has no such limit: write a .star file with `--to cistem`"
     )
 
 

@@ -75,7 +75,9 @@ def with_positions(document: Document, path: PathLike | None) -> Document:
     if path is None:
         return document
     if document.format is not PEET:
-        raise UsageError(f"--positions adds to a PEET motive list, but {document.name} is not one.")
+        raise UsageError(
+            f"`--positions` adds to a PEET motive list, but {document.name} is not one."
+        )
     with open_source(path) as source:
         source.notices = document.notices
         model = read_model(source)
@@ -91,7 +93,7 @@ def with_positions(document: Document, path: PathLike | None) -> Document:
         added["modelPixelSize"] = np.full(count, model.pixel_size)
 
     def rewrite(stream: BinaryIO, edits: Mapping[Table, Edit]) -> None:
-        raise UsageError("A motive list has no room for positions. Leave out --positions.")
+        raise UsageError("A motive list has no room for positions. Leave out `--positions`.")
 
     return replace(document, tables=[_PlacedList(motives, added)], rewrite=rewrite)
 

@@ -44,7 +44,7 @@ class _Particles(Table):
             raise DataError(
                 f"{self._source.name} has {counted(self.count, 'row')}, but {self._ctf_name} has "
                 f"{len(self._arrays[_CTF]):,}. If the poses are those of a selection, write them "
-                "--into the whole table, and give its ind.pkl with --rows."
+                "`--into` the whole table, and give its ind.pkl with `--rows`."
             )
         for start, stop in chunks.row_ranges(self.count, growth):
             self._source.report_progress(self._source.size * start // self.count)
@@ -84,7 +84,7 @@ def _what_it_seems(found: Any) -> str:
     if (is_array and found.ndim == 1 and found.dtype.kind in "iu") or (
         isinstance(found, list) and all(isinstance(item, int) for item in found)
     ):
-        return "It seems to be a selection of rows, such as ind.pkl: give it with --rows."
+        return "It seems to be a selection of rows, such as ind.pkl: give it with `--rows`."
     if is_array and found.ndim == 2:
         shifts = ", or shifts without their rotations" * (found.shape[1] == 2)
         return (
@@ -100,7 +100,7 @@ def _open(source: Source, others: Sequence[Source] = ()) -> Document:
         if _CTF in own or ctf or not is_pickle(other) or _CTF not in (ctf := _arrays(other)):
             raise UsageError(
                 f"{other.name} cannot be joined to {source.name}. The input is the pose.pkl, and "
-                "--passthrough is its one ctf.pkl. For the original table, give --into."
+                "`--passthrough` is its one ctf.pkl. For the original table, give `--into`."
             )
     table = _Particles(source, own | ctf, others[0].name if others else "")
 

@@ -52,7 +52,9 @@ def open_document(path: PathLike, passthrough: Passthrough = None) -> Iterator[D
             yield kind.open_with(source, others)
         else:
             takers = " or ".join(other.title for other in FORMATS.values() if other.open_with)
-            raise DataError(f"--passthrough adds to a {takers} file, but {source.name} is not one.")
+            raise DataError(
+                f"`--passthrough` adds to a {takers} file, but {source.name} is not one."
+            )
 
 
 def format_for(path: PathLike) -> Format | None:
@@ -74,7 +76,7 @@ def recognise_format(source: Source) -> Format:
     found = next(kind for kind in FORMATS.values() if not kind.binary and kind.recognise(source))
     named = format_for(source.name)
     if found is CSV and re.search(_ATOM_RECORD, source.head):
-        raise DataError(f"{source.name} is an atomic model, not a table: 'emrot apply' moves it.")
+        raise DataError(f"{source.name} is an atomic model, not a table: `emrot apply` moves it.")
     if found is CSV and named and named is not CSV and not _is_delimited(source):
         raise DataError(f"{source.name}: the content is not that of a {named.title} file.")
     return found

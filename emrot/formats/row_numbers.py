@@ -23,7 +23,7 @@ def read_row_numbers(path: PathLike, table: str, total: int) -> Ints:
                 shown = f"row {number:,}" if abs(number) < 10**18 else "too large a row number"
                 raise DataError(
                     f"{source.name} names {shown}, but {table} has {counted(total, 'row')}, "
-                    "which --rows counts from 0."
+                    "which `--rows` counts from 0."
                 )
             if number in seen:
                 raise DataError(f"{source.name} names row {number:,} twice.")

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
+from emrot.errors import FRAME_NAME
 from emrot.streaming import Edit, Rows, Table, chunks
 from emrot.streaming.chunks import ArrayRows
 from emrot.streaming.columns import Column, Computed, Ints, Stored, as_text
@@ -55,7 +56,7 @@ class ScriptTable(Table):
                 self._columns[label] = self._whole_column(self._positions[label])
             return self._columns[label][start:stop]
 
-        name = f"Block {self.name!r}" if self.name else "The table"
+        name = f"Block {self.name!r}" if self.name else FRAME_NAME
         return ArrayRows(name, start, stop - start, column)
 
 

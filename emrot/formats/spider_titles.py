@@ -45,7 +45,7 @@ def register_labels(source: Source, count: int, comments: list[bytes]) -> list[s
     if count > 3 or (count == 3 and not any(map(_ABOUT_ANGLES.search, texts))):
         source.notices.add(
             f"{source.name} has no title line to say what it holds. Registers 1 to 3 are taken "
-            "for psi, theta and phi, unless --columns names others."
+            "for psi, theta and phi, unless `--columns` names others."
         )
     return _usual_labels(count, is_alignment=count >= len(ALIGNMENT))
 
@@ -82,7 +82,7 @@ def _with_angles(source: Source, count: int, title: list[str]) -> list[str]:
     else:
         source.notices.add(
             f"{source.name}: a comment names the angles, but not as column titles. "
-            "Registers 1 to 3 are read as psi, theta, phi; give --columns if they are not."
+            "Registers 1 to 3 are read as psi, theta, phi; give `--columns` if they are not."
         )
         return labels
     source.notices.add(

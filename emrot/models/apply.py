@@ -151,7 +151,9 @@ def apply_to_model(
     )
     is_idle = all(x is None for x in (rotation, matrix, pose, translate, cell))
     if is_idle and not placing.asks_for_crystal:
-        raise UsageError("Say how to move the model: --rotation, --matrix, --pose or --translate.")
+        raise UsageError(
+            "Say how to move the model: `--rotation`, `--matrix`, `--pose` or `--translate`."
+        )
 
     with open_source(model) as source:
         source.prepare_text()
@@ -185,13 +187,13 @@ def _given_poses(
     angpix: float | None,
 ) -> list[Pose]:
     if sum(given is not None for given in (rotation, matrix, pose)) > 1:
-        raise UsageError("Give only one of --rotation, --matrix and --pose.")
+        raise UsageError("Give only one of `--rotation`, `--matrix` and `--pose`.")
     if pose is not None:
         return poses_in_rows(pose, row, InputOptions(convention, angpix=angpix))
     if row is not None:
-        raise UsageError("--row goes with --pose.")
+        raise UsageError("`--row` goes with `--pose`.")
     if angpix is not None:
-        notify(no_effect(["--angpix"], "it is the pixel size of --pose"))
+        notify(no_effect(["`--angpix`"], "it is the pixel size of `--pose`"))
     turn, typed = given_motion(rotation, convention, matrix)
     is_phasers = isinstance(rotation, str) and has_phaser_lines(rotation)
     return [Pose(turn, np.zeros(3) if typed is None else typed[:, 3], None, is_phasers)]
@@ -257,7 +259,7 @@ def _about_crystal(
             return ["The model has no crystal cell, and none was written."]
         return [
             "The cell and space group are unchanged, and in general no longer describe the moved "
-            "model. Give --cell and --spacegroup to write the target's."
+            "model. Give `--cell` and `--spacegroup` to write the target's."
         ]
     lines = [f"Wrote the cell {crystal.cell} and the space group {crystal.group.name}."]
     if change.changes_frame:

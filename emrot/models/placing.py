@@ -45,7 +45,8 @@ class Placing:
             if pose.fractional is not None or self.fractional or self.asks_for_crystal:
                 raise UsageError(
                     "Phaser's solution is in the crystal's cell, which this file does not state. "
-                    "Give --cell, such as the MTZ file; or give Phaser's output model as --pose."
+                    "Give `--cell`, such as the MTZ file; or give Phaser's output model as "
+                    "`--pose`."
                 )
         elif cell is None and self.asks_for_crystal:
             cell = own_cell(model)
@@ -65,7 +66,7 @@ class Placing:
             if change.changes_frame and not turns:
                 model.source.notices.add(
                     "With no rotation, a change on both sides does not turn the atoms. To "
-                    "re-orthogonalize the model, give --sides crystal."
+                    "re-orthogonalize the model, give `--sides crystal`."
                 )
         elif self.inverse:  # which leads from the output's frame back to the input's
             _check_frame(model, change, change.ncode_out)
@@ -94,7 +95,7 @@ class Placing:
 
     def _translation(self, model: Model, pose: Pose, change: CrystalChange | None) -> Floats:
         """Add up --translate and a fractional pose, in Å along the input's axes."""
-        move = np.zeros(3) if self.translate is None else vector(self.translate, 3, "--translate")
+        move = np.zeros(3) if self.translate is None else vector(self.translate, 3, "`--translate`")
         if self.fractional:
             move = (change.bases[0] if change else _own_basis(model)) @ move
         if change and pose.fractional is not None:
@@ -110,11 +111,11 @@ class Placing:
             return model.centroid()
         if self.center is None or word == "origin":
             return np.zeros(3)
-        return vector(self.center, 3, "--center")
+        return vector(self.center, 3, "`--center`")
 
 
 def _no_cell(model: Model) -> DataError:
-    return DataError(f"{model.source.name} has no unit cell: give --cell.")
+    return DataError(f"{model.source.name} has no unit cell: give `--cell`.")
 
 
 def _own_basis(model: Model) -> Floats:
@@ -139,14 +140,16 @@ def _likely_group(model: Model, pose: Pose, cell: Cell) -> SpaceGroup:
         except EmrotError:
             notices.add(
                 f"The model's space group, {own.spacegroup}, does not fit the new cell, so P 1 is "
-                "written. Give --spacegroup for another."
+                "written. Give `--spacegroup` for another."
             )
             return space_group("P 1", cell)
         notices.add(
-            f"The model's space group, {group.name}, is kept. Give --spacegroup for another."
+            f"The model's space group, {group.name}, is kept. Give `--spacegroup` for another."
         )
         return group
-    notices.add("Nothing states the space group, so P 1 is written. Give --spacegroup for another.")
+    notices.add(
+        "Nothing states the space group, so P 1 is written. Give `--spacegroup` for another."
+    )
     return space_group("P 1", cell)
 
 
@@ -155,12 +158,12 @@ def _check_against_phaser(model: Model, pose: Pose, cell: Cell, group: SpaceGrou
     if pose.spacegroup and not group.is_named(pose.spacegroup):
         model.source.notices.add(
             f"Phaser found this solution in {pose.spacegroup}, so it may not hold in {group.name}. "
-            "Leave out --spacegroup to write Phaser's."
+            "Leave out `--spacegroup` to write Phaser's."
         )
     if pose.cryst1 and not _are_alike(found_in := Cell.from_text(pose.cryst1), cell):
         model.source.notices.add(
             f"Phaser found this solution in the cell {found_in}, but it is placed in {cell}. "
-            "Leave out --cell to use Phaser's."
+            "Leave out `--cell` to use Phaser's."
         )
 
 
@@ -183,7 +186,7 @@ def _check_frame(model: Model, change: CrystalChange, ncode: int) -> None:
     if change.sides == "crystal":
         remedy = f"They fit NCODE {fitting[0]}." if fitting else "They fit no NCODE."
     elif change.ncode_in in fitting:
-        remedy = f"To carry its atoms over from NCODE {change.ncode_in}, give --sides crystal."
+        remedy = f"To carry its atoms over from NCODE {change.ncode_in}, give `--sides crystal`."
     model.source.notices.add(
         f"{model.source.name} is taken to be in the frame of NCODE {ncode} already, but its own "
         f"cell and SCALE say that it is not. {remedy}"

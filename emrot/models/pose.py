@@ -62,7 +62,7 @@ def poses_in_rows(data: TableLike, row: RowChoice | None, options: InputOptions)
         if numbers:
             _note_mixture(poses)
         elif count > most:
-            raise UsageError(f"{table.name} has {count:,} rows: choose with --row.")
+            raise UsageError(f"{table.name} has {count:,} rows: choose with `--row`.")
         elif count > 1:
             _refuse_mixture(table.name, poses)
         return poses
@@ -77,11 +77,11 @@ def _row_numbers(row: RowChoice) -> list[int] | None:
     for part in re.split(r"[\s,]+", text):
         if not (span := re.fullmatch(r"(-?\d{1,15})(?:\.0|-(\d{1,15}))?", part)):
             raise UsageError(
-                f"--row takes a number, a list such as 1,2 or 1-4, or all; not {row!r}."
+                f"`--row` takes a number, a list such as 1,2 or 1-4, or all; not {row!r}."
             )
         numbers += range(int(span[1]), int(span[2] or span[1]) + 1)[: _MOST_COPIES + 1]
     if not 0 < len(numbers) <= _MOST_COPIES or len({*numbers}) < len(numbers):
-        raise UsageError(f"--row takes from 1 to {_MOST_COPIES:,} different rows; not {row!r}.")
+        raise UsageError(f"`--row` takes from 1 to {_MOST_COPIES:,} different rows; not {row!r}.")
     return numbers
 
 
@@ -143,7 +143,7 @@ def _refuse_mixture(name: str, poses: Sequence[Pose]) -> None:
     parts = (f"{'-'.join(map(str, sorted({rows[0], rows[-1]})))} ({kind})" for kind, rows in runs)
     raise UsageError(
         f"The rows of {name} are not the copies of one search model in one solution. "
-        f"Choose with --row, from {listing(parts, 8)}."
+        f"Choose with `--row`, from {listing(parts, 8)}."
     )
 
 

@@ -42,7 +42,7 @@ class Destination:
         decimals: int | None = None,
     ) -> "Destination":
         if decimals is not None and decimals not in range(16):
-            raise UsageError(f"--decimals is a number from 0 to 15, not {decimals!r}.")
+            raise UsageError(f"`--decimals` is a number from 0 to 15, not {decimals!r}.")
         exact = kind.binary or (document.format is None and kind.decimals is None)
         places = decimals if kind.decimals is None else kind.decimals
         suffix, expected = suffix_of(path), (*NEUTRAL_SUFFIXES, *kind.extensions)
@@ -53,7 +53,7 @@ class Destination:
         elif kind.extensions and suffix not in expected and not keeps_bytes:
             document.notices.add(_changed_format(document, path, kind))
         if decimals not in (None, places):
-            document.notices.add(f"--decimals is not used: a {kind.title} file has fixed fields.")
+            document.notices.add(f"`--decimals` is not used: a {kind.title} file has fixed fields.")
         precision = Precision(exact, places, kind.binary, is_fixed=kind.decimals is not None)
         return cls(path, kind, overwrite, precision, keeps_bytes)
 
@@ -67,11 +67,11 @@ class Destination:
             return []
         every_block = document.format is None and self.format.name == "star"
         if len(tables) > 1 and not every_block:
-            raise UsageError(f"A {self.format.title} file holds one table: choose with --block.")
+            raise UsageError(f"A {self.format.title} file holds one table: choose with `--block`.")
         if self.format.name not in (*LABELLED_FORMATS, first.layout_format):
             raise UsageError(
                 f"{self.path} would be a {self.format.title} file, but {document.name} is not. "
-                "Keep its format here, and export with 'emrot convert' to the program's own."
+                "Keep its format here, and export with `emrot convert` to the program's own."
             )
         blocks = document.tables if every_block else [first.block]
         if document.format and suffix_of(self.path) in NEUTRAL_SUFFIXES:
@@ -105,7 +105,7 @@ class Destination:
         if not complete and document.format and self.format.name == "star":
             document.notices.add(
                 f"{self.path} has no optics block, as {document.name} has none. RELION needs one: "
-                "give --angpix, or write the poses back into the original file with --into."
+                "give `--angpix`, or write the poses back into the original file with `--into`."
             )
         edited = edit.applied_to(block, document.notices)
         edited = replace(edited, name=name, preamble=preamble, continues_block=continues)

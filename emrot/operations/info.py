@@ -88,5 +88,5 @@ def _about_poses(table: ParticleTable, tally: _Tally) -> list[tuple[str, str]]:
     sizes = listing((f"{size:g} Å" for size in sorted(tally.pixel_sizes)), most=10)
     facts.append(("  Pixel size", sizes or "not stated"))
     if table.rows_dropped:
-        facts.append(("  Bad rows", f"{table.rows_dropped:,}; 'emrot convert' names the first"))
+        facts.append(("  Bad rows", f"{table.rows_dropped:,}; `emrot convert` names the first"))
     return facts

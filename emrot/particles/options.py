@@ -59,13 +59,13 @@ class InputOptions:
 
     def unused(self) -> list[str]:
         """Return the options that were given and have had no effect."""
-        given = {name: f"--fill {name}" for name in self.fill or ()}
-        given |= {} if self.angpix is None else {"angpix": "--angpix"}
-        given |= {} if self.out_angpix is None else {OUTPUT_SIZE: "--out-angpix"}
-        given |= {"tomograms": "--tomograms"} if self.tomograms else {}
-        given |= {} if self.offsets else {"offsets": "--no-offsets"}
-        given |= {} if self.flip_y else {"flip_y": "--no-flip-y"}
-        given |= {} if self.shift_box is None else {"shift_box": "--shift-box"}
+        given = {name: f"`--fill {name}`" for name in self.fill or ()}
+        given |= {} if self.angpix is None else {"angpix": "`--angpix`"}
+        given |= {} if self.out_angpix is None else {OUTPUT_SIZE: "`--out-angpix`"}
+        given |= {"tomograms": "`--tomograms`"} if self.tomograms else {}
+        given |= {} if self.offsets else {"offsets": "`--no-offsets`"}
+        given |= {} if self.flip_y else {"flip_y": "`--no-flip-y`"}
+        given |= {} if self.shift_box is None else {"shift_box": "`--shift-box`"}
         used = self.used | ({"angpix"} if self.used & {*PIXEL_SIZES} else set())
         return [option for name, option in given.items() if name not in used]
 
@@ -74,7 +74,7 @@ def checked_value(name: str, value: float | str, option: str = "") -> float | st
     """Return the value that --fill, or another `option`, gives to the field `name`."""
     if name not in _FILLABLE:
         raise UsageError(
-            f"--fill has no field {name!r}.{did_you_mean(name, _FILLABLE)} "
+            f"`--fill` has no field {name!r}.{did_you_mean(name, _FILLABLE)} "
             f"The fields are {', '.join(_FILLABLE)}."
         )
     if name in TEXTS:
@@ -86,5 +86,5 @@ def checked_value(name: str, value: float | str, option: str = "") -> float | st
     elif name in COUNTS:
         wanted, fits = "a whole number", fits and number.is_integer()
     if not fits:
-        raise UsageError(f"{option or f'--fill {name}'} takes {wanted}, not {value!r}.")
+        raise UsageError(f"{option or f'`--fill {name}`'} takes {wanted}, not {value!r}.")
     return number

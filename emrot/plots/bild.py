@@ -15,7 +15,7 @@ def write_bild(views: Views, path: PathLike, overwrite: bool) -> None:
     if views.half_box is None:
         notify(
             f"The map's size is not known, so the bars stand {_PLAIN_RADIUS:g} Å around the "
-            "origin. Give --box and --angpix to put them around the map."
+            "origin. Give `--box` and `--angpix` to put them around the map."
         )
     centre, radius = views.half_box or 0.0, views.half_box or _PLAIN_RADIUS
     thickness = radius / np.sqrt(len(views.cells))

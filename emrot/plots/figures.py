@@ -35,7 +35,7 @@ def figure_format(path: PathLike) -> str:
     kind = Path(path).suffix.lower().lstrip(".")
     if kind not in ("png", "svg", "pdf"):
         raise UsageError(
-            f"{path}: a figure is .png, .svg or .pdf ('emrot plot' also writes .bild)."
+            f"{path}: a figure is .png, .svg or .pdf (`emrot plot` also writes .bild)."
         )
     return kind
 

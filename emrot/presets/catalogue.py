@@ -45,15 +45,15 @@ def get_preset(name: str | os.PathLike[str]) -> Preset:
     if answer := answer_for(key):
         raise UsageError(f"There is no preset {name!r}. {answer}")
     if key.partition(":")[0] in VALUE_NAMES:
-        raise UsageError(f"{name!r} is a spec, and not a program. 'emrot explain' describes it.")
+        raise UsageError(f"{name!r} is a spec, and not a program. `emrot explain` describes it.")
     if re.fullmatch("[xyz]{3}", key):
         raise UsageError(
             f"{name!r} does not say what turns. Give euler:{key}:fixed, euler:{key}:moving or "
-            f"euler:{key}:frame; 'emrot explain' describes each."
+            f"euler:{key}:frame; `emrot explain` describes each."
         )
     raise UsageError(
         f"Unknown convention {name!r}.{did_you_mean(key, [*paths, *VALUE_NAMES])} "
-        "'emrot presets' lists the programs."
+        "`emrot presets` lists the programs."
     )
 
 

@@ -51,7 +51,7 @@ def check_output(path: PathLike, overwrite: bool) -> None:
     if is_per_tomogram(path):
         raise UsageError(
             f"{path}: {TOMOGRAM} works only in the output of an export. Write one file here; "
-            "'emrot convert' can then split a table by its tomograms."
+            "`emrot convert` can then split a table by its tomograms."
         )
     if _is_open_already(path):
         return
@@ -59,7 +59,7 @@ def check_output(path: PathLike, overwrite: bool) -> None:
         if Path(path).is_dir():
             raise UsageError(f"{path} is a folder: name the file to write.")
         if Path(path).is_file() and not overwrite:
-            raise UsageError(f"{path} exists already: give --overwrite to replace it.")
+            raise UsageError(f"{path} exists already: give `--overwrite` to replace it.")
 
 
 @contextmanager

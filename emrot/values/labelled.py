@@ -17,7 +17,7 @@ from emrot.rotations.convention import as_floats
 def in_order_of(source: Preset, values: ArrayLike) -> Floats:
     """Return ``(..., k)`` values. Labels that are the source's own count before position."""
     if isinstance(values, str | os.PathLike):
-        raise DataError(f"Expected numbers, not {values!r:.60}. For a file, use 'emrot convert'.")
+        raise DataError(f"Expected numbers, not {values!r:.60}. For a file, use `emrot convert`.")
     labels, columns = _labelled_columns(values)
     if not labels:
         return as_floats(values)

@@ -59,7 +59,7 @@ def advise_on_sides(change: CrystalChange, source: Preset) -> None:
     """Speak up where the angles of a program for molecular replacement change on both sides."""
     places_models = any("fractional_x" in layout.fields for layout in source.tables.values())
     if places_models and change.changes_frame and change.sides is None:
-        notify("If these angles place a search model whose file stays, give --sides crystal.")
+        notify("If these angles place a search model whose file stays, give `--sides crystal`.")
 
 
 def _phaser_angles(text: str, convention: Convention) -> Floats:
@@ -67,7 +67,7 @@ def _phaser_angles(text: str, convention: Convention) -> Floats:
     if (convention.form, convention.order) != (phaser.form, phaser.order):
         raise DataError(
             f"These are Phaser's lines, but the input's convention is {convention.spec}. "
-            "Choose phaser, with --from or --as."
+            "Choose phaser, with `--from` or `--as`."
         )
     rows = []
     for number, line in enumerate(text.splitlines(), 1):

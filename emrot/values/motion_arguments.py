@@ -24,7 +24,7 @@ def given_motion(
         form = (preset := resolve(convention)).convention
         return form.to_matrix(_values_of(as_values(rotation, preset), form)), None
     if rotation is not None or convention is not None:
-        raise UsageError("--rotation and --as go together: the values, and their convention.")
+        raise UsageError("`--rotation` and `--as` go together: the values, and their convention.")
     if matrix is None:
         return np.eye(3), None
     typed, offset = parse_matrix(_one(matrix) if isinstance(matrix, RotationObject) else matrix)
@@ -41,11 +41,11 @@ def _values_of(rotation: str | ArrayLike, form: Convention) -> Floats:
     if isinstance(rotation, str) and (has_phaser_lines(rotation) or form.form.kind == "matrix"):
         rows = parse_rows(rotation, form, one_line=True)
         if len(rows) > 1:
-            raise UsageError(f"--rotation takes one rotation, but got {len(rows)}.")
+            raise UsageError(f"`--rotation` takes one rotation, but got {len(rows)}.")
         if has_phaser_lines(rotation):
-            notify("--rotation takes only EULER from Phaser's line. --pose takes its FRAC too.")
+            notify("`--rotation` takes only EULER from Phaser's line. `--pose` takes its FRAC too.")
         rotation = rows[0]
-    return vector(rotation, len(form.names), "--rotation")
+    return vector(rotation, len(form.names), "`--rotation`")
 
 
 def _rotation_of(matrix: Floats) -> Floats:
@@ -58,6 +58,6 @@ def _rotation_of(matrix: Floats) -> Floats:
             raise
         values = matrix_text(form.from_matrix(nearest_rotation(after_mirror)))
         raise DataError(
-            f"{error} For 'emrot transform', its 3×3 part is "
-            f'--mirror x --rotation "{values}" --as chimerax.'
+            f"{error} For `emrot transform`, its 3×3 part is "
+            f'`--mirror x` `--rotation "{values}"` `--as chimerax`.'
         ) from None

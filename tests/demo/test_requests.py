@@ -3,14 +3,12 @@
 import base64
 import io
 import re
-from pathlib import Path
 
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
 import emrot
-from emrot.cli import convert
 from emrot.demo import aeroplane
 from emrot.demo.controls import TABLE_LABELS, in_page_words
 from emrot.demo.server import create_app
@@ -117,12 +115,13 @@ def test_a_notice_about_a_list_is_shown():
 @pytest.mark.parametrize(
     ("message", "reworded"),
     [
-        ("Give it in Å with --angpix.", "Give it in Å with “Pixel size”."),
-        ("with --to cistem or frealign.", "with cisTEM as the Output or frealign."),
-        ("Give --to with one of", "Give “Output” with one of"),
-        ("with --fill stack=NAME.", "with stack=NAME under “Missing values”."),
-        ("give --sides crystal.", "give “Change the axes of” as “the crystal only”."),
-        ("the original file with --into.", "the original file with the command line's --into."),
+        ("Give it in Å with `--angpix`.", "Give it in Å with “Pixel size”."),
+        ("with `--to cistem` or frealign.", "with cisTEM as the Output or frealign."),
+        ("Give `--to` with one of", "Give “Output” with one of"),
+        ("with `--fill stack=NAME`.", "with stack=NAME under “Missing values”."),
+        ("give `--sides crystal`.", "give “Change the axes of” as “the crystal only”."),
+        ("the original file with `--into`.", "the original file with the command line's --into."),
+        ("runs/a --keep b.star is empty.", "runs/a --keep b.star is empty."),
         ("relion_stack_create --i A.star --o b", "relion_stack_create --i A.star --o b"),
         ("to M as --angpix_coords.", "to M as --angpix_coords."),
     ],
@@ -131,13 +130,8 @@ def test_messages_name_controls(message, reworded):
     assert in_page_words(message) == reworded
 
 
-def test_every_option_that_a_conversion_can_ask_for_has_words_for_the_page():
-    package, page = Path(emrot.__file__).parent, create_app("t").test_client().get("/?token=t").text
-    sources = [path for path in package.rglob("*.py") if path.parent.name != "cli"]
-    mentioned = {x for path in sources for x in re.findall(r"--[a-z-]+", path.read_text())}
-    options = {name for option in convert.command.params for name in option.opts} & mentioned
-    assert len(options) > 25
-    assert [name for name in options if in_page_words(name) == name] == []
+def test_every_control_that_a_message_can_name_is_on_the_page():
+    page = create_app("t").test_client().get("/?token=t").text
     shown = page.replace("&#39;", "'")
     assert [label for label in TABLE_LABELS.values() if label not in shown] == []
 

@@ -67,7 +67,7 @@ def _check_may_name_files(source: Source) -> None:
     if is_limited():  # what is uploaded to the demo must never be taken as a path
         raise DataError(
             f"{source.name} is a cryoSPARC group, which only names other files. Upload a .cs "
-            "file, or give the group to 'emrot convert'."
+            "file, or give the group to `emrot convert`."
         )
     if source.suffix != SUFFIX:
         raise DataError(

@@ -162,7 +162,7 @@ def _numbers_the_columns(source: Source, records: list[Record]) -> bool:
     if cells[0] == "0" or has_index:
         source.notices.add(
             f"{where} numbers the columns, as pandas does, and is taken for a header. If it is a "
-            "particle, put a line of labels above it. --columns counts from 1"
+            "particle, put a line of labels above it. `--columns` counts from 1"
             + (", and column 1 is the index." if has_index else ".")
         )
         return True

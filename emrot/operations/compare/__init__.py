@@ -179,13 +179,13 @@ def compare(
         _check_options_for_peaks(options[0], sym, align)
         return _of_peaks(pair_peaks(a, b, options, cell, spacegroup, by_order), by_order)
     with (
-        open_table(a, options[0], "Table A") as first,
-        open_table(b, with_shift_box(options[1], first), "Table B") as second,
+        open_table(a, options[0], "`table A`") as first,
+        open_table(b, with_shift_box(options[1], first), "`table B`") as second,
     ):
         if places_search_model(first):
             first.notices.add(
                 f"{first.name} has results of molecular replacement, but they are compared row by "
-                "row and with no space group. Give --cell to find each one's nearest peak."
+                "row and with no space group. Give `--cell` to find each one's nearest peak."
             )
         group, unit = first.point_group(sym), _shift_unit(first, second)
         wanted = ["rotation", "shift"] if unit else ["rotation"]
@@ -201,7 +201,9 @@ def compare(
             )
             widths, unit = box_widths(table)[rows], "angstrom"
         if options[0].fallback_angpix and "pixel_size" not in options[0].used | options[1].used:
-            first.notices.add(no_effect(["--angpix"], "no table lacks a pixel size that is needed"))
+            first.notices.add(
+                no_effect(["`--angpix`"], "no table lacks a pixel size that is needed")
+            )
     pairs, axes = pairing.pairs, 2 + (first.has_volumes and second.has_volumes)
     assert listed_a.quaternion is not None
     assert listed_b.quaternion is not None
@@ -249,11 +251,11 @@ def compare(
 def _check_options_for_peaks(options: InputOptions, sym: str, align: bool) -> None:
     if align or sym.upper() != "C1":
         raise UsageError(
-            "--sym and --align are for particles, and --cell and --spacegroup for the peaks of a "
-            "rotation function. Give only one kind."
+            "`--sym` and `--align` are for particles, and `--cell` and `--spacegroup` for the "
+            "peaks of a rotation function. Give only one kind."
         )
     if options.fallback_angpix:
-        notify(no_effect(["--angpix"], "only the rotations of peaks are compared"))
+        notify(no_effect(["`--angpix`"], "only the rotations of peaks are compared"))
 
 
 def _of_peaks(pairs: PeakPairs, by_order: bool) -> Comparison:
@@ -283,10 +285,10 @@ def _shift_unit(*tables: ParticleTable) -> str:
             return BOX_UNIT
         notify(
             "The shifts are not compared, because they are fractions of a box whose width neither "
-            "table states. Give the pose.pkl first, and its ctf.pkl with --passthrough."
+            "table states. Give the pose.pkl first, and its ctf.pkl with `--passthrough`."
         )
         return ""
     if all(table.sources.unit("shift") not in ("angstrom", BOX_UNIT) for table in tables):
         return "voxel" if tables[0].has_volumes else "pixel"
-    notify("The shifts are not compared, because a pixel size is missing. Give it with --angpix.")
+    notify("The shifts are not compared, because a pixel size is missing. Give it with `--angpix`.")
     return ""

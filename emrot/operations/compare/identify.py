@@ -102,11 +102,11 @@ def identify(
     """Do the work of `identify_convention`, and also say how the rows were paired."""
     if len(split_names(columns)) not in (3, 4, 9):
         raise UsageError(
-            "--columns takes 3 angles, 4 numbers of a quaternion or axis, or 9 of a matrix."
+            "`--columns` takes 3 angles, 4 numbers of a quaternion or axis, or 9 of a matrix."
         )
     with (
         open_input(table) as document,
-        open_table(reference, options, "The reference") as known,
+        open_table(reference, options, "`the reference`") as known,
     ):
         recognised, labels = table_with_columns(document, columns)
         unknown = ParticleTable.of(recognised, InputOptions())

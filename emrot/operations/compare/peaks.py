@@ -56,12 +56,12 @@ def pair_peaks(
     try:
         second = _read_second(b, *options)
     except EmrotError as error:  # B has options of its own
-        error.args = (re.sub(r"--(from|columns)\b(?!-)", r"--\1-b", str(error)),)
+        error.args = (re.sub(r"`--(from|columns)(?=[` ])", r"`--\1-b", str(error)),)
         raise
     counts = len(first.matrices), len(second.matrices)
     if by_order and counts[0] != counts[1]:
         raise DataError(
-            f"--by-order needs lists of one length, but these have {counted(counts[0], 'peak')} "
+            f"`--by-order` needs lists of one length, but these have {counted(counts[0], 'peak')} "
             f"and {counts[1]:,}. Without it, each peak of the first gets the nearest of the second."
         )
     cell = (first.cryst1 or second.cryst1 or None) if cell is None else cell
@@ -74,7 +74,7 @@ def pair_peaks(
     if others := [name for name in stated if not group.has_laue_group_of(name)]:
         notify(
             f"Phaser searched in {listing(others, 4)}, whose rotations are not those of "
-            f"{group.name}. Check --cell and --spacegroup."
+            f"{group.name}. Check `--cell` and `--spacegroup`."
         )
     turns = QUATERNION.from_matrix(basis @ group.laue_rotations @ np.linalg.inv(basis)).T
     q_a, q_b = (QUATERNION.from_matrix(peaks.matrices).T for peaks in (first, second))
@@ -110,7 +110,7 @@ def _read_second(data: TableLike, of_a: InputOptions, options: InputOptions) -> 
         if options.source is not None or of_a.source is None or not _is_file(data):
             raise
     peaks = _read(data, replace(options, source=of_a.source))
-    notify(f"{data} was read as {resolve(of_a.source).name} too. If it is not, give --from-b.")
+    notify(f"{data} was read as {resolve(of_a.source).name} too. If it is not, give `--from-b`.")
     return peaks
 
 

@@ -171,8 +171,8 @@ def convert_document(document: Document, options: InputOptions, wanted: ConvertO
     action, target, kind = decide(tables[0], wanted)
     if action != "export" and (
         idle := wanted.paths.options
-        + ["--carry"] * bool(wanted.carry)
-        + ["--out-tomograms"] * bool(wanted.out_tomograms)
+        + ["`--carry`"] * bool(wanted.carry)
+        + ["`--out-tomograms`"] * bool(wanted.out_tomograms)
     ):
         document.notices.add(
             no_effect(idle, "only an export to another layout changes those columns")
@@ -199,10 +199,12 @@ def convert_document(document: Document, options: InputOptions, wanted: ConvertO
 def _check_further_files(wanted: ConvertOptions, decision: Decision) -> None:
     action, target, kind = decision
     if wanted.rows is not None and (action != "into" or wanted.by_order):
-        raise UsageError("--rows names rows of the template: give it --into, and no --by-order.")
+        raise UsageError(
+            "`--rows` names rows of the template: give it `--into`, and no `--by-order`."
+        )
     takes_ctf = action == "export" and target and kind and target.tables[kind.name].ctf_file
     if wanted.out_ctf is not None and not takes_ctf:
-        raise UsageError("--out-ctf goes with an export to a .pkl file of poses.")
+        raise UsageError("`--out-ctf` goes with an export to a .pkl file of poses.")
 
 
 def _note_unused(
@@ -210,18 +212,18 @@ def _note_unused(
 ) -> None:
     """Name the options about the output that change nothing in this conversion."""
     given = {
-        "--keep": wanted.keep,
-        "--out-columns": wanted.out_columns,
-        "--angles-only": wanted.angles_only,
+        "`--keep`": wanted.keep,
+        "`--out-columns`": wanted.out_columns,
+        "`--angles-only`": wanted.angles_only,
     }
-    given["--decimals"] = wanted.decimals is not None
+    given["`--decimals`"] = wanted.decimals is not None
     if wanted.by_order and wanted.into is None:
-        notices.add(no_effect(["--by-order"], "rows are paired only with --into"))
+        notices.add(no_effect(["`--by-order`"], "rows are paired only with `--into`"))
     if target is None and not wanted.crystal and wanted.into is None:
         if unused := [option for option, value in given.items() if value]:
-            notices.add(no_effect(unused, "without --to, the angles stay as they are"))
-    elif given["--decimals"] and destination.precision.exact:
-        notices.add(no_effect(["--decimals"], f"{destination.format.title} is binary"))
+            notices.add(no_effect(unused, "without `--to`, the angles stay as they are"))
+    elif given["`--decimals`"] and destination.precision.exact:
+        notices.add(no_effect(["`--decimals`"], f"{destination.format.title} is binary"))
 
 
 def _sizes(fill: FillValues | None) -> FillValues:

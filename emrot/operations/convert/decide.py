@@ -65,7 +65,7 @@ def decide(table: ParticleTable, wanted: ConvertOptions) -> Decision:
 def _decide(table: ParticleTable, wanted: ConvertOptions) -> Decision:
     if wanted.into is not None:
         if wanted.keep or wanted.crystal:
-            raise UsageError("--into cannot be combined with --keep or --cell.")
+            raise UsageError("`--into` cannot be combined with `--keep` or `--cell`.")
         return Decision("into", wanted.target, None)
 
     document = table.document
@@ -94,12 +94,12 @@ def choose_action(
         return "rewrite"
     if wanted.keep or wanted.out_columns or wanted.crystal:
         raise UsageError(
-            f"An export to {target.title} has its own columns, so --keep, --out-columns and "
-            "--cell do not apply. Give --angles-only to change just the angles."
+            f"An export to {target.title} has its own columns, so `--keep`, `--out-columns` and "
+            "`--cell` do not apply. Give `--angles-only` to change just the angles."
         )
     if wanted.carry and kind.name not in LABELLED_FORMATS:
         raise UsageError(
-            f"--carry needs a STAR or CSV output: a {kind.title} file has its own columns."
+            f"`--carry` needs a STAR or CSV output: a {kind.title} file has its own columns."
         )
     return "export"
 
@@ -107,7 +107,7 @@ def choose_action(
 def _export_per_tomogram(table: ParticleTable, wanted: ConvertOptions) -> Decision:
     """Only an export writes a file for each tomogram. Its target may be the table's own program."""
     if wanted.into is not None or wanted.angles_only:
-        option = "--angles-only" if wanted.into is None else "--into"
+        option = "`--angles-only`" if wanted.into is None else "`--into`"
         raise UsageError(
             f"{TOMOGRAM} needs an export, so it cannot be combined with {option}. Write one file "
             "first, and then convert that."
@@ -115,7 +115,7 @@ def _export_per_tomogram(table: ParticleTable, wanted: ConvertOptions) -> Decisi
     if not table.sources.has("micrograph"):
         raise UsageError(
             f"{table.name} names no tomograms, which {TOMOGRAM} needs. If all its particles are "
-            "in one, give --fill micrograph=NAME."
+            "in one, give `--fill micrograph=NAME`."
         )
     target = wanted.target or _target_named_by_output(table, wanted) or _own_version(table)
     decision = _decide(table, replace(wanted, target=target))
@@ -123,7 +123,7 @@ def _export_per_tomogram(table: ParticleTable, wanted: ConvertOptions) -> Decisi
         assert decision.format
         kind = decision.format
         others = [x.name for x in all_presets() if kind.name in x.tables and x is not target]
-        remedy = f"Give --to with one of {listing(others)}" if others else "Use another format"
+        remedy = f"Give `--to` with one of {listing(others)}" if others else "Use another format"
         raise UsageError(
             f"{TOMOGRAM} needs an export, and there is none that writes this table as a "
             f"{kind.title} file for {target.title if target else 'its program'} and keeps its "
@@ -165,14 +165,14 @@ def _target_named_by_output(table: ParticleTable, wanted: ConvertOptions) -> Pre
     own_suffix = document.format and suffix_of(document.name) in table.layout.extensions
     if suffix == ".star" and (own_suffix or table.layout_format not in ("", "star")):
         document.notices.remark(
-            "The name .star is taken to mean RELION. --to chooses another program."
+            "The name .star is taken to mean RELION. `--to` chooses another program."
         )
         return resolve(_STAR_PROGRAM)
     named = format_for(wanted.path)
     is_new = named and (named is not document.format or changes_separator(document, wanted.path))
     if is_new or wanted.crystal or document.format is None or is_per_tomogram(wanted.path):
         return None
-    raise UsageError(f"Give --to: the name {wanted.path} does not say which convention to write.")
+    raise UsageError(f"Give `--to`: the name {wanted.path} does not say which convention to write.")
 
 
 def _suits_target_already(table: ParticleTable, target: Preset, kind: Format) -> bool:
@@ -222,7 +222,8 @@ def _check_format_can_be_kept(table: ParticleTable, target: Preset, kind: Format
     is_own = kind is table.document.format or kind.name == table.layout_format
     if not is_own and kind.name not in LABELLED_FORMATS:
         programs = [preset.name for preset in all_presets() if kind.name in preset.tables]
+        choices = " or ".join([f"`--to {programs[0]}`", *programs[1:]])
         raise UsageError(
-            f"A {kind.title} file is written by an export, with --to {' or '.join(programs)}. "
+            f"A {kind.title} file is written by an export, with {choices}. "
             f"For just the angles in {target.name}, write .csv or .star."
         )

@@ -35,7 +35,9 @@ def write_into(
     A volume gets the shift that puts it where the source has it, wherever its box is.
     """
     if not destination.keeps_bytes:
-        raise UsageError(f"With --into, the output is a copy of {template.name}: keep its format.")
+        raise UsageError(
+            f"With `--into`, the output is a copy of {template.name}: keep its format."
+        )
     source, template = (
         with_positions_settled(with_best_entries(source)),
         with_positions_settled(template),
@@ -129,7 +131,7 @@ def _by_rows(
     if (count := source.rows_kept + source.rows_dropped) != len(rows):
         raise DataError(
             f"{path} names {counted(len(rows), 'row')}, but {source.name} has {count:,}. "
-            "--rows needs one for each row of the input."
+            "`--rows` needs one for each row of the input."
         )
     return poses, pair_by_rows(places, poses, rows, str(path))
 
@@ -144,7 +146,7 @@ def _vectors_to_carry(source: ParticleTable, template: ParticleTable) -> list[st
         template.notices.add(
             "One table measures positions from the tomograms' centres, whose sizes are not known. "
             "So only the shifts are passed on, which is wrong if the particles were cropped again "
-            "since. Give tomograms.star with --tomograms."
+            "since. Give tomograms.star with `--tomograms`."
         )
     return ["shift"] if _passes_shifts(source, template) else []
 
@@ -170,20 +172,21 @@ def _positions_agree(template: Listing, source: Listing, pairing: Pairing) -> bo
     if len(gaps) > 2 and np.abs(gaps[0]).min() > 0.1 and np.ptp(gaps, axis=0).max() < 0.01:
         template.table.notices.add(
             "All positions differ by the same amount, which goes into the shifts. If one table was "
-            "made from the other with no first-voxel offsets, as by emrot 0.1.0, give --no-offsets."
+            "made from the other with no first-voxel offsets, as by emrot 0.1.0, give "
+            "`--no-offsets`."
         )
     return True
 
 
 def _wrong_voxel(template: ParticleTable, source: ParticleTable, scale: float) -> DataError:
-    remedy = f"that of {source.name} with --angpix"
+    remedy = f"that of {source.name} with `--angpix`"
     if "pixel_size" not in template.sources.columns:
-        remedy = f"that of {template.name} with --out-angpix and {remedy}"
+        remedy = f"that of {template.name} with `--out-angpix` and {remedy}"
     elif source.options.angpix:
         remedy += f", which seems to be {source.options.angpix * scale:.5g} Å"
     return DataError(
         f"The positions in {template.name} are {scale:.5g} times those in {source.name}, so a "
-        f"voxel size is wrong or missing. Give {remedy}; or --angles-only to leave the shifts."
+        f"voxel size is wrong or missing. Give {remedy}; or `--angles-only` to leave the shifts."
     )
 
 
@@ -231,7 +234,7 @@ def _units(
             template, dict.fromkeys(vectors, theirs)
         )
     hint = f" If it is the template's, 'emrot info {template.name}' shows it."
-    own_hint = f" If it is not that of {source.name}, give it with --out-angpix instead."
+    own_hint = f" If it is not that of {source.name}, give it with `--out-angpix` instead."
     return (
         Units(
             source, remedy=hint * (template.sources.has("pixel_size") and not template.has_volumes)

@@ -35,14 +35,14 @@ class PathChanges:
             pairs = [str(text).partition("=") for text in texts]
         for old, mark, new in pairs:
             if not (old and mark):
-                raise UsageError(f"--replace-path takes OLD=NEW, not {old + mark + new!r}.")
+                raise UsageError(f"`--replace-path` takes OLD=NEW, not {old + mark + new!r}.")
         return cls(strip_uid, tuple((old, new) for old, _, new in pairs), mrcs)
 
     @property
     def options(self) -> list[str]:
         """Each change, as it would be typed."""
-        replacing = [f"--replace-path {old}={new}" for old, new in self.replacements]
-        return ["--strip-uid"] * self.strip_uid + replacing + ["--mrcs"] * self.mrcs
+        replacing = [f"`--replace-path {old}={new}`" for old, new in self.replacements]
+        return ["`--strip-uid`"] * self.strip_uid + replacing + ["`--mrcs`"] * self.mrcs
 
     def apply(self, identity: Identity, effective: set[str]) -> Identity:
         """Return the identity with its paths changed. The options that did so join `effective`."""
@@ -67,12 +67,12 @@ class PathChanges:
         rows = np.flatnonzero(ends & columns.matches(images, "^[0-9]+@"))
         if len(rows) and not self.mrcs:
             notices.add(
-                "The stacks end in .mrc, which RELION does not open as stacks. Give --mrcs to name "
-                "them so that it does, without renaming any file."
+                "The stacks end in .mrc, which RELION does not open as stacks. Give `--mrcs` to "
+                "name them so that it does, without renaming any file."
             )
         if not (len(rows) and self.mrcs):
             return images
-        effective.add("--mrcs")
+        effective.add("`--mrcs`")
         return columns.with_cells(
             images, rows, columns.join_cells(columns.take(images, rows), ":mrcs")
         )

@@ -94,7 +94,7 @@ class Rewrite(Operation):
         if taken := [label for label in {*new, *added} if normalise_label(label) in staying]:
             raise UsageError(
                 f"{table.name} has the columns {', '.join(sorted(taken))} already: "
-                "name the new ones with --out-columns."
+                "name the new ones with `--out-columns`."
             )
         self.growth = len(crystal.left) if crystal else 1
         self.edit = Edit(
@@ -115,7 +115,7 @@ class Rewrite(Operation):
         if not labelled and program and not same_convention(target, program):
             table.notices.add(
                 f"This format has no labels, so {program.title} and emrot will take the new angles "
-                f"for {program.title}'s own. Read the output with --from {target.name}."
+                f"for {program.title}'s own. Read the output with `--from {target.name}`."
             )
         if (apart := self._angles.turn_is_apart) != table.known_angles.turn_is_apart:
             verb = "taken out of the angles again" if apart else "composed into the new angles"
@@ -141,7 +141,7 @@ class Rewrite(Operation):
             if name not in ("", "nan") and not crystal.group.is_named(name):
                 self._table.notices.add(
                     f"Phaser found some solutions in {name}, so their mates in "
-                    f"{crystal.group.name} may be wrong. Give their own with --spacegroup."
+                    f"{crystal.group.name} may be wrong. Give their own with `--spacegroup`."
                 )
 
     def _operators(self, rows: Rows, crystal: CrystalChange) -> Columns:
@@ -183,5 +183,7 @@ def _new_labels(table: ParticleTable, target: Preset, given: ColumnNames | None)
         return list(table.layout.angles if is_own and fits else target.labels)
     labels, size = split_names(given), len(target.names)
     if len({*map(normalise_label, labels)} - {""}) != size or len(labels) != size:
-        raise UsageError(f"--out-columns needs {size} different labels: {' '.join(target.names)}.")
+        raise UsageError(
+            f"`--out-columns` needs {size} different labels: {' '.join(target.names)}."
+        )
     return labels

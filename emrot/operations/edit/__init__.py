@@ -60,7 +60,7 @@ def destination_for_edit(table: ParticleTable, output: PathLike, overwrite: bool
     if destination.format.name == "star" and table.layout_format not in ("", "star"):
         document.notices.add(
             f"{output} has the columns of {document.name} as they are. For a STAR file that a "
-            "program opens, export it with 'emrot convert'."
+            "program opens, export it with `emrot convert`."
         )
     return destination
 
@@ -114,7 +114,7 @@ def _with_poses(tables: list[ParticleTable]) -> list[ParticleTable]:
         return poses
     raise DataError(
         f"{tables[0].name}: the angles in data_{tables[0].block.name} are not poses, but "
-        f"{tables[0].not_poses}. Choose the block of the particles with --block."
+        f"{tables[0].not_poses}. Choose the block of the particles with `--block`."
     )
 
 
@@ -130,8 +130,8 @@ def keep_in_step(poses: ParticleTable, growth: int) -> dict[Table, Edit]:
         return {}
     if poses.options.drop_bad_rows:
         raise UsageError(
-            f"--drop-bad-rows would put the particles of {poses.name} out of step with the rows of "
-            f"data_{others[0].name}. Mend the rows instead."
+            f"`--drop-bad-rows` would put the particles of {poses.name} out of step with the rows "
+            f"of data_{others[0].name}. Mend the rows instead."
         )
     poses.notices.add(
         f"The angles in {listing(f'data_{block.name}' for block in others)} are not poses, but "

@@ -82,23 +82,26 @@ class Symmetry:
         helix = [given is not None for given in (self.twist, self.rise, self.asu)]
         if any(helix) and self.sym is not None:
             raise UsageError(
-                "Give either --sym, or --twist, --rise and --asu. For a helix that has a point "
-                "group too, expand twice."
+                "Give either `--sym`, or `--twist`, `--rise` and `--asu`. For a helix that has a "
+                "point group too, expand twice."
             )
         if self.sym is not None:
             return
         if not all(helix):
             raise UsageError(
-                "Give a point group with --sym, or a helix with all of --twist, --rise and --asu."
+                "Give a point group with `--sym`, or a helix with all of `--twist`, `--rise` and "
+                "`--asu`."
             )
         if self.reduce:
-            raise UsageError("--reduce needs a point group: a helix cannot be folded.")
+            raise UsageError("`--reduce` needs a point group: a helix cannot be folded.")
         if not (isinstance(self.twist, Real) and abs(self.twist) <= 360):
-            raise UsageError(f"--twist is in degrees, from -360 to 360, not {self.twist!r}.")
+            raise UsageError(f"`--twist` is in degrees, from -360 to 360, not {self.twist!r}.")
         if not (isinstance(self.rise, Real) and abs(self.rise) <= LONGEST_RISE):
-            raise UsageError(f"--rise is in Å, at most {LONGEST_RISE:,}, not {self.rise!r}.")
+            raise UsageError(f"`--rise` is in Å, at most {LONGEST_RISE:,}, not {self.rise!r}.")
         if self.asu not in range(1, MOST_UNITS + 1):
-            raise UsageError(f"--asu is a whole number from 1 to {MOST_UNITS:,}, not {self.asu!r}.")
+            raise UsageError(
+                f"`--asu` is a whole number from 1 to {MOST_UNITS:,}, not {self.asu!r}."
+            )
 
     def expansion(self, table: ParticleTable, precision: Precision) -> Operation:
         """Return the operation for one table."""

@@ -106,26 +106,27 @@ class MapChange:
 
     def __post_init__(self) -> None:
         if (self.sym_from is None) != (self.sym_to is None):
-            raise UsageError("--sym-from and --sym-to go together.")
+            raise UsageError("`--sym-from` and `--sym-to` go together.")
         turns = sum(given is not None for given in (self.rotation, self.matrix, self.sym_from))
         if turns > 1:
-            raise UsageError("Give only one of --rotation, --matrix and --sym-from.")
+            raise UsageError("Give only one of `--rotation`, `--matrix` and `--sym-from`.")
         others = self.translate, self.recenter, self.mirror, self.mirror_images
         if not turns and all(given is None for given in others):
             raise UsageError(
-                "Say what was done to the map: --rotation, --matrix, --translate, --recenter, "
-                "--mirror or --sym-from; or to the images: --mirror-images."
+                "Say what was done to the map: `--rotation`, `--matrix`, `--translate`, "
+                "`--recenter`, `--mirror` or `--sym-from`; or to the images: `--mirror-images`."
             )
         if self.mirror is not None and str(self.mirror).lower() not in ("x", "y", "z"):
             raise UsageError(
-                f"--mirror is the axis that is negated: x, y or z, not {self.mirror!r}."
+                f"`--mirror` is the axis that is negated: x, y or z, not {self.mirror!r}."
             )
         if self.mirror_images is not None and str(self.mirror_images).lower() not in ("x", "y"):
             raise UsageError(
-                f"--mirror-images is the axis that is negated: x or y, not {self.mirror_images!r}."
+                "`--mirror-images` is the axis that is negated: x or y, not "
+                f"{self.mirror_images!r}."
             )
         if self.box is not None and not self.box > 0:
-            raise UsageError(f"--box is the map's width in pixels, not {self.box!r}.")
+            raise UsageError(f"`--box` is the map's width in pixels, not {self.box!r}.")
 
 
 class Transform(Operation):
@@ -142,8 +143,8 @@ class Transform(Operation):
         centre, move = (
             np.zeros(3) if given is None else vector(given, 3, option)
             for given, option in (
-                (change.recenter, "--recenter"),
-                (change.translate, "--translate"),
+                (change.recenter, "`--recenter`"),
+                (change.translate, "`--translate`"),
             )
         )
         self._matrix = turn @ np.diag([-1.0 if each == axis else 1.0 for each in "xyz"])
@@ -184,10 +185,10 @@ class Transform(Operation):
             )
         if typed is None:
             if change.box is not None:
-                self._table.notices.add(no_effect(["--box"], "only a 3×4 matrix needs it"))
+                self._table.notices.add(no_effect(["`--box`"], "only a 3×4 matrix needs it"))
             return turn, np.zeros(3)
         if change.translate is not None:
-            raise UsageError("A 3×4 matrix has its own translation: leave out --translate.")
+            raise UsageError("A 3×4 matrix has its own translation: leave out `--translate`.")
         centre = np.full(3, self._box_centre(change.box))
         self.details.append(f"The centre of the box is taken at {centre[0]:g} Å from its corner.")
         return turn, typed @ [*centre, 1] - centre
@@ -201,7 +202,7 @@ class Transform(Operation):
         if box is None and not table.sources.has("box"):
             raise DataError(
                 "A 3×4 matrix turns about the corner voxel, so it needs the box size, which "
-                f"{table.name} does not state. Give it in pixels with --box."
+                f"{table.name} does not state. Give it in pixels with `--box`."
             )
 
         def look(chunk: Rows) -> Floats:
@@ -211,7 +212,7 @@ class Transform(Operation):
         if not centres[-1] - centres[0] < 1e-3:
             raise DataError(
                 f"The optics groups of {table.name} differ in their box, so the map's is not "
-                "known. Give the map's width with --box, and its pixel size with --angpix."
+                "known. Give the map's width with `--box`, and its pixel size with `--angpix`."
             )
         return float(centres[0])
 

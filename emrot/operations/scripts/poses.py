@@ -187,13 +187,13 @@ def _can_be_placed(table: ParticleTable) -> bool:
         )
         note(
             f"The positions in {table.name} are fractions of a size that it does not state, so "
-            f"they are None. Give {' '.join(f'--fill {size}=N' for size in sizes)}."
+            f"they are None. Give {' '.join(f'`--fill {size}=N`' for size in sizes)}."
         )
         return False
     if not sources.knows_angstrom("position"):
         note(
             f"The positions in {table.name} are pixels of a size that it does not state, so they "
-            "are None. Give the size in Å with --angpix."
+            "are None. Give the size in Å with `--angpix`."
         )
         return False
     if not table.has_volumes:

@@ -22,8 +22,8 @@ class MirroredImages:
     def __init__(self, table: ParticleTable, axis: str) -> None:
         if table.has_volumes:
             raise DataError(
-                f"--mirror-images is for images, but {table.name} holds volumes. If the tomograms "
-                "were mirrored in z, the map was too: say so with --mirror."
+                f"`--mirror-images` is for images, but {table.name} holds volumes. If the "
+                "tomograms were mirrored in z, the map was too: say so with `--mirror`."
             )
         if table.angles and not all(table.angles.labels):
             raise DataError(

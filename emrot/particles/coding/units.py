@@ -58,9 +58,9 @@ class Units:
         centre, sources = self._centre(rows, name, rule), self.table.sources
         if sources.has(rule.from_centre_of) and not sources.states(TILT_SIZE):
             self.table.notices.add(
-                "The tomogram's size is taken to count in the input's voxels (--angpix). If it "
+                "The tomogram's size is taken to count in the input's voxels (`--angpix`). If it "
                 "counts in the pixels of the tilt series, as in tomograms.star, give their size "
-                f"with --fill {TILT_SIZE}=Å."
+                f"with `--fill {TILT_SIZE}=Å`."
             )
         return values + centre
 
@@ -98,7 +98,7 @@ class Units:
     def no_pixel_size(self) -> DataError:
         return DataError(
             f"{self.table.name} does not state its pixel size, which is needed here. "
-            f"Give it in Å with --angpix.{self.remedy}"
+            f"Give it in Å with `--angpix`.{self.remedy}"
         )
 
     def _read(self, rows: Rows, name: str) -> Floats:
@@ -149,11 +149,12 @@ class Units:
     def _box(self, rows: Rows) -> Floats:
         sources = self.table.sources
         if not sources.states("box"):
-            ctf = "its ctf.pkl with --passthrough, or, to 'emrot convert', "
+            ctf = "its ctf.pkl with `--passthrough`, or, to `emrot convert`, "
             raise DataError(
                 f"{self.table.name} does not state its box, which is needed for shifts that are "
                 f"fractions of it. Give {ctf * (sources.unit('shift') == BOX_UNIT)}the width in "
-                f"pixels with --fill box=N{'' if sources.has('pixel_size') else ', and --angpix'}."
+                "pixels with "
+                f"`--fill box=N`{'' if sources.has('pixel_size') else ', and `--angpix`'}."
             )
         widths = self._read(rows, "box")
         for row in np.flatnonzero(~((widths > 0) & (widths < np.inf)))[:1]:
@@ -165,10 +166,10 @@ class Units:
         for row in np.flatnonzero(np.abs(boxes) > 1)[:1]:
             cause = (
                 "is no fraction of the box, so the shifts are pixels, as an ab initio run saves "
-                "them. Give the width of the images that it ran on with --shift-box"
+                "them. Give the width of the images that it ran on with `--shift-box`"
             )
             if self.table.options.shift_box:
-                cause = "is more than the whole box that --shift-box gives"
+                cause = "is more than the whole box that `--shift-box` gives"
             raise rows.error(row, f"{stored[row]:g} {cause}", rule.label)
 
     def _centre(self, rows: Rows, name: str, rule: ColumnRule) -> Floats | float:
@@ -179,8 +180,8 @@ class Units:
             return 0.0
         self.table.notices.add(
             "The positions are measured from the tomogram's centre, and stay so: its size is not "
-            "in this table. To measure them from the corner, give tomograms.star with --tomograms, "
-            "or --fill tomogram_size_x=N and the same for y and z."
+            "in this table. To measure them from the corner, give tomograms.star with "
+            "`--tomograms`, or `--fill tomogram_size_x=N` and the same for y and z."
         )
         return 0.0
 
@@ -200,17 +201,17 @@ class Units:
         flip_y = self.table.options.flip_y
         if rule.flips:
             self.table.options.used.add("flip_y")
-            edge = "far edge (the default; see --no-flip-y)" if flip_y else "near edge"
+            edge = "far edge (the default; see `--no-flip-y`)" if flip_y else "near edge"
             self.table.notices.remark(f"{rule.label} is measured from the micrograph's {edge}.")
         return 1 - fractions if rule.flips and flip_y else fractions
 
     def _note_replaced_size(self) -> None:
         sources = self.table.sources
-        notice = f"--angpix takes the place of the table's {sources.replaced_label}."
+        notice = f"`--angpix` takes the place of the table's {sources.replaced_label}."
         if self.table.options.angpix_is_of_voxels and "position_z" in sources.columns:
             if sources.unit("position") == "angstrom":
                 return  # it only sets the output's voxels, and every length stays what it was
-            notice += " It does not rescale the positions; --out-angpix does."
+            notice += " It does not rescale the positions; `--out-angpix` does."
         self.table.notices.add(notice)
 
     def _pixel_size(self, rows: Rows, name: str) -> Floats:
@@ -229,7 +230,7 @@ class Units:
         if not sources.states(name):
             raise self.no_pixel_size()
         for row in np.flatnonzero(~usable)[:1]:
-            cause = f"the pixel size is {sizes[row]:g}; give it in Å with --angpix"
+            cause = f"the pixel size is {sizes[row]:g}; give it in Å with `--angpix`"
             raise rows.error(row, cause, sources.columns[name].label)
         return sizes
 

@@ -38,7 +38,7 @@ class PoseWriter:
         if preset is None:
             raise DataError(
                 f"{table.name} has no angle columns, and is no program's own table, so there is no "
-                "place for the poses. Export it first, as with --to relion."
+                "place for the poses. Export it first, as with `--to relion`."
             )
         self.adds_angles = len(table.angle_labels) < len(preset.names)
         own = [table.labels.find(label) or label for label in table.layout.angles]
@@ -121,7 +121,7 @@ def _shift_columns(
     if may_add and not rules:
         raise DataError(
             f"{table.name} has no columns for shifts, which would have to change. Export it first "
-            "to a program that has shifts, as with --to relion."
+            "to a program that has shifts, as with `--to relion`."
         )
     return rules
 

@@ -6,7 +6,7 @@ from contextlib import contextmanager
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any, Protocol, TypeAlias, TypeVar
 
-from emrot.errors import UsageError, listing
+from emrot.errors import FRAME_NAME, UsageError, listing
 from emrot.formats.registry import Passthrough, open_document
 from emrot.particles.opening.quirks import with_best_entries, with_positions_settled
 from emrot.particles.opening.table import ParticleTable
@@ -33,7 +33,7 @@ SameKind = TypeVar("SameKind", bound=Tables)
 
 @contextmanager
 def open_input(
-    data: TableLike, passthrough: Passthrough = None, name: str = "The table"
+    data: TableLike, passthrough: Passthrough = None, name: str = FRAME_NAME
 ) -> Iterator[Document]:
     """Open a file; or wrap DataFrames, which messages then call by `name`."""
     if isinstance(data, str | os.PathLike):
@@ -59,7 +59,9 @@ def single_table(tables: Sequence[ParticleTable]) -> ParticleTable:
     tables = [table for table in tables if not table.not_poses] or tables
     if len(tables) > 1:
         names = listing(repr(table.block.name) for table in tables)
-        raise UsageError(f"{tables[0].name} has angles in the blocks {names}: choose with --block.")
+        raise UsageError(
+            f"{tables[0].name} has angles in the blocks {names}: choose with `--block`."
+        )
     return tables[0]
 
 
@@ -72,7 +74,7 @@ def check_no_hidden_angles(table: ParticleTable) -> None:
 
 @contextmanager
 def open_table(
-    data: TableLike, options: InputOptions, name: str = "The table"
+    data: TableLike, options: InputOptions, name: str = FRAME_NAME
 ) -> Iterator[ParticleTable]:
     """Open the one table with angles, and issue its notices at the end."""
     with open_input(data, options.passthrough, name) as document:

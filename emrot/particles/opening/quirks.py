@@ -84,7 +84,7 @@ def _binned_size(table: ParticleTable, rows: Rows) -> FieldSource | None:
     table.notices.add(
         f"{table.name} looks like {quirk.writer}, whose positions count in {image.label} "
         f"({sizes[1][0]:g} Å) and not in {stated.label} ({sizes[0][0]:g} Å). They are read so; "
-        "--angpix gives another size."
+        "`--angpix` gives another size."
     )
     return image
 

@@ -75,15 +75,15 @@ class FieldSources:
             if reason := _why_not_filled(name, columns):
                 del given[name]
                 options.used.add(name)  # it has its own notice
-                table.notices.add(f"--fill {name} is not used: {reason}.")
+                table.notices.add(f"`--fill {name}` is not used: {reason}.")
         _check_tilt_range(given)
         if options.out_angpix is not None:
-            given[OUTPUT_SIZE] = checked_value("pixel_size", options.out_angpix, "--out-angpix")
+            given[OUTPUT_SIZE] = checked_value("pixel_size", options.out_angpix, "`--out-angpix`")
         angpix, replaced = options.angpix, list[FieldSource]()
         if angpix is None and "pixel_size" not in {*columns, *given}:
             angpix = options.fallback_angpix
         for name in () if angpix is None else _replaced_by_angpix(columns, options):
-            given[name] = checked_value("pixel_size", angpix or 0, "--angpix")
+            given[name] = checked_value("pixel_size", angpix or 0, "`--angpix`")
             replaced += filter(None, [columns.pop(name, None)])
         # A tomogram's size is in the pixels that its list states.
         offered = options.tomograms.fields if options.tomograms else []
@@ -147,7 +147,7 @@ def _with_shift_box(source: FieldSource, options: InputOptions) -> FieldSource:
     if box is None or source.rule.unit != BOX_UNIT:
         return source
     if not 1 <= box < 10**6:
-        raise UsageError(f"--shift-box is the width of a box in pixels, not {box!r}.")
+        raise UsageError(f"`--shift-box` is the width of a box in pixels, not {box!r}.")
     options.used.add("shift_box")
     return replace(source, rule=replace(source.rule, scale=source.rule.scale / box))
 
@@ -156,14 +156,14 @@ def _check_tilt_range(given: FillValues) -> None:
     least, most = float(given.get("tilt_min", -90)), float(given.get("tilt_max", 90))
     if not -90 <= least < most <= 90:
         raise UsageError(
-            "--fill tilt_min and tilt_max take degrees from -90 to 90; the first is the smaller."
+            "`--fill tilt_min` and tilt_max take degrees from -90 to 90; the first is the smaller."
         )
 
 
 def _why_not_filled(name: str, columns: Mapping[str, FieldSource]) -> str:
     if (source := columns.get(name)) and not (name == "micrograph" and source.rule.numbered):
         return f"the table has {source.label}"
-    return "all rows would name one image; give --fill stack=NAME" if name == "image" else ""
+    return "all rows would name one image; give `--fill stack=NAME`" if name == "image" else ""
 
 
 def _column_for(

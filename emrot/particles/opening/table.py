@@ -88,7 +88,7 @@ class ParticleTable(RecognisedTable):
         if lone := {*map(self.labels.find, self.layout.angles)} & {*self.extra_turns}:
             raise DataError(
                 f"{self.name} holds 2D alignments, whose {lone.pop()} would change its meaning if "
-                "the other angles were added. Export the table first, as with --to relion."
+                "the other angles were added. Export the table first, as with `--to relion`."
             )
 
     def point_group(self, name: str) -> PointGroup:
@@ -135,13 +135,17 @@ class ParticleTable(RecognisedTable):
             if given is None:
                 return columns.format_decimals(numbers, 0)
             for row in np.flatnonzero(numbers != self._first_micrograph)[:1]:
-                cause = "there are several tomograms, so --fill cannot name them; give --tomograms"
+                cause = (
+                    "there are several tomograms, so `--fill` cannot name them; give `--tomograms`"
+                )
                 raise rows.error(row, cause, source.label)
         if given is not None:
             self.options.used.add("micrograph")
             return columns.repeated(str(given), len(rows))
         if source is None:
-            raise DataError(f"{self.name} names no tomogram. Give it with --fill micrograph=NAME.")
+            raise DataError(
+                f"{self.name} names no tomogram. Give it with `--fill micrograph=NAME`."
+            )
         text = columns.as_text(self.cells(rows, source.label, source.in_optics))
         return pc.ascii_ltrim(text, source.rule.strip) if source.rule.strip else text
 
@@ -195,7 +199,7 @@ class ParticleTable(RecognisedTable):
         )
         self.notices.add(
             "The picks are put in Å as if the micrographs had the pixel size of the images. If the "
-            "images were binned, give the micrographs' with --fill position_pixel_size=Å."
+            "images were binned, give the micrographs' with `--fill position_pixel_size=Å`."
             + next(hints, "")
         )
 
@@ -224,7 +228,7 @@ class ParticleTable(RecognisedTable):
 
     def _bad_row(self, rows: Rows, row: int, labels: list[str]) -> DataError:
         can_drop = self.options.drop_bad_rows is not None
-        remedy = "; mend the row" + ", or give --drop-bad-rows" * can_drop
+        remedy = "; mend the row" + ", or give `--drop-bad-rows`" * can_drop
         if rows.fault(row):
             return rows.error(row, rows.fault(row) + remedy)
         for label in labels:

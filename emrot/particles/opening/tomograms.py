@@ -66,7 +66,7 @@ class Tomograms:
         if key in self._by_digits:
             notices.add(
                 "The table numbers its tomograms, and each is taken for the one with that number "
-                "in its name. If that is wrong, give Dynamo's map too, with --tomograms."
+                "in its name. If that is wrong, give Dynamo's map too, with `--tomograms`."
             )
             return self._by_digits[key]
         names = [x.name for x in self.listed]
@@ -77,7 +77,7 @@ class Tomograms:
             )
         if self._has_map and key.isdecimal():
             raise DataError(f"{self.origin}: no tomogram has the number {key}. Add it to the map.")
-        remedy = " Give the map of numbers and files with --tomograms." * key.isdecimal()
+        remedy = " Give the map of numbers and files with `--tomograms`." * key.isdecimal()
         raise DataError(
             f"The tomogram {key} is not in {self.origin}, which lists {listing(names, 8)}."
             f"{did_you_mean(key, names)}{remedy}"

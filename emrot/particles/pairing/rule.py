@@ -13,7 +13,7 @@ from emrot.particles.pairing.proposals import Proposal, Trust, hints, names, ord
 from emrot.streaming.columns import has_repeats
 from emrot.streaming.scanning import Ints
 
-_REMEDY = "If they list the same particles in the same order, give --by-order."
+_REMEDY = "If they list the same particles in the same order, give `--by-order`."
 _FAR_OUTSIDE = 100.0  # voxels or Å; no refinement takes a particle so far over the edge
 
 
@@ -181,7 +181,7 @@ def _other_origin(a: Listing, b: Listing) -> str:
     return (
         f" {outside[0].table.name} has negative positions, as if they were measured from the "
         "tomogram's centre. If it was exported without the tomograms' sizes, "
-        "leave out --tomograms here too."
+        "leave out `--tomograms` here too."
     )
 
 
@@ -190,7 +190,7 @@ def _in_order(a: Listing, b: Listing) -> Pairing:
     if len(a) != len(b) and a.complete and b.complete:
         raise DataError(
             f"{a.table.name} has {len(a):,} particles and {b.table.name} has {len(b):,}, "
-            "but --by-order needs equal counts."
+            "but `--by-order` needs equal counts."
         )
     pairs = Pairs(*[np.arange(min(len(a), len(b)))] * 2)
     pairing = Pairing(pairs, "row order", weigh(a, b, pairs, named=False))
@@ -201,7 +201,7 @@ def _in_order(a: Listing, b: Listing) -> Pairing:
         if len(differ) and len(named.a):
             i, j = int(differ[named.a[0]]), int(differ[named.b[0]])
             against.append(f"{a.where(i)} has the {proposal.by} of {b.where(j)}")
-    notices = [f"The rows are paired in order, as --by-order says, though {x}." for x in against]
+    notices = [f"The rows are paired in order, as `--by-order` says, though {x}." for x in against]
     return replace(pairing, notices=tuple(notices[:1]))
 
 

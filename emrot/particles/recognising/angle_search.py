@@ -38,23 +38,23 @@ def no_angles(table: RecognisedTable, source: Preset | None) -> DataError:
         numbers = ",".join(map(str, range(1, len(source.names) + 1 if source else 4)))
         return DataError(
             f"{name} has {len(labels)} columns and no header, so its angles are not known. "
-            f"Give --columns, such as {numbers}{'' if source else ', and --from'}."
+            f"Give `--columns`, such as {numbers}{'' if source else ', and `--from`'}."
         )
     likely = [label for label in labels if _ANGLE_LIKE.search(label)]
     if len(likely) < 3:
         return DataError(
             f"{name}: no angle columns were found. The labels are {listing(labels)}. If the angles "
-            f"are among these, give --columns{'' if source else ' and --from'}."
+            f"are among these, give `--columns`{'' if source else ' and `--from`'}."
         )
     if source:
         return DataError(
             f"{name}: no angle columns are labelled {', '.join(source.labels)}. "
-            f"Give --columns in the order {','.join(source.names)}; likely: {listing(likely)}."
+            f"Give `--columns` in the order {','.join(source.names)}; likely: {listing(likely)}."
         )
     fitting = [p.name for p in all_presets() if all(n in table.labels for n in p.names)]
     programs = f" Programs that use these names: {listing(fitting)}." if fitting else ""
     return DataError(
-        f"{name}: no angle columns of a known program were found. Give --from and --columns; "
+        f"{name}: no angle columns of a known program were found. Give `--from` and `--columns`; "
         f"likely columns: {listing(likely)}.{programs}"
     )
 
@@ -71,11 +71,11 @@ def _in_given_columns(
 ) -> RecognisedTable:
     preset = source or labelled_sets(table, presets).get(labels)
     if preset is None:
-        raise UsageError(f"Give --from: the labels {', '.join(labels)} name no convention.")
+        raise UsageError(f"Give `--from`: the labels {', '.join(labels)} name no convention.")
     if len(labels) != len(preset.names):
         raise UsageError(
             f"{preset.name} has {len(preset.names)} values ({' '.join(preset.names)}), "
-            f"but --columns names {len(labels)}."
+            f"but `--columns` names {len(labels)}."
         )
     return table.with_angles(preset, labels)
 
@@ -98,7 +98,7 @@ def _in_given_convention(
         if not same_convention(own.preset, source):
             table.notices.add(
                 f"{', '.join(filter(None, own.labels))} are {own.preset.title}'s, but are read "
-                f"as {' '.join(source.names)} of {source.name}, as --from says."
+                f"as {' '.join(source.names)} of {source.name}, as `--from` says."
             )
         return table.with_angles(source, own.labels)
     if not table.block.has_labels and len(table.block.labels) == len(source.names):
@@ -128,8 +128,8 @@ def _by_labels(table: RecognisedTable, presets: list[Preset]) -> RecognisedTable
     if len(found) > 1:
         several = f"{table.name} has the angles of {listing(p.name for p in found.values())}"
         if preset is not table.program:
-            raise DataError(f"{several}: choose with --from.")
-        table.notices.add(f"{several}. Only {preset.name}'s are used or changed; --from chooses.")
+            raise DataError(f"{several}: choose with `--from`.")
+        table.notices.add(f"{several}. Only {preset.name}'s are used or changed; `--from` chooses.")
     return table.with_angles(preset, labels)
 
 

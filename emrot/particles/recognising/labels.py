@@ -32,14 +32,14 @@ class Labels:
             return label
         raise DataError(
             f"{self._file}: more than one column is labelled {label}. "
-            "Rename one, or give --columns by number."
+            "Rename one, or give `--columns` by number."
         )
 
     def chosen(self, columns: ColumnNames) -> tuple[str, ...]:
         """Look up columns that the user gave by label, or by number from 1."""
         found = tuple(self._one(name) for name in split_names(columns))
         if len(set(found)) < len(found):
-            raise UsageError(f"--columns names a column twice: {', '.join(found)}.")
+            raise UsageError(f"`--columns` names a column twice: {', '.join(found)}.")
         return found
 
     def _one(self, name: str) -> str:

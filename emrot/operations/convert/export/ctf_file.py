@@ -28,9 +28,9 @@ def layout_to_write(table: ParticleTable, layout: TableLayout, with_ctf: bool) -
         return replace(layout, fields={x: r for x, r in layout.fields.items() if x not in labels})
     needed = [name for name, label in labels.items() if label not in layout.defaults]
     if lacking := [name for name in needed if not table.sources.has(name)]:
-        remedy = "--angpix" if lacking[0] == "pixel_size" else f"--fill {lacking[0]}=VALUE"
+        remedy = "`--angpix`" if lacking[0] == "pixel_size" else f"`--fill {lacking[0]}=VALUE`"
         raise DataError(
-            f"{table.name} does not state {', '.join(lacking)}, which --out-ctf needs. Give the "
+            f"{table.name} does not state {', '.join(lacking)}, which `--out-ctf` needs. Give the "
             f"real values, as with {remedy}."
         )
     return replace(layout, columns=(*layout.columns, *labels.values()))
@@ -44,7 +44,7 @@ def with_ctf_file(destination: Destination, path: PathLike | None) -> Iterator[D
         return
     check_extension(path, "the CTF", destination.format.extensions)
     if Path(path).resolve() == Path(destination.path).resolve():
-        raise UsageError(f"--out-ctf needs another name than the poses' {destination.path}.")
+        raise UsageError(f"`--out-ctf` needs another name than the poses' {destination.path}.")
     with open_output(path, destination.overwrite) as stream:
         write = partial(write_pkl, ctf_stream=stream)
         yield replace(destination, format=replace(destination.format, write=write))

@@ -24,7 +24,7 @@ _UNSAFE_IN_FILE = {
     r"(?i)^(con|prn|aux|nul|conin\$|conout\$|(com|lpt)[0-9¹²³]) *(\.|$)": "Windows reserves it",
     rf"^-$|{re.escape(TOMOGRAM)}": "it has a meaning of its own in an output's name",
 }
-_REMEDY = "Rename it in the table, or with --replace-path OLD=NEW."
+_REMEDY = "Rename it in the table, or with `--replace-path OLD=NEW`."
 
 
 def file_names(tomograms: Iterable[str]) -> dict[str, str]:

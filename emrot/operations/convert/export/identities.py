@@ -30,7 +30,7 @@ def with_stack_name(
     stack = Path(file).name.split(".")[0] + ".mrcs"
     table.notices.add(
         f"{table.name} does not name its stack, so the images are said to be in {stack}. "
-        "Give the real name with --fill stack=NAME."
+        "Give the real name with `--fill stack=NAME`."
     )
     return replace(table, sources=replace(sources, given={**sources.given, "stack": stack}))
 
@@ -43,10 +43,10 @@ def with_tomogram_name(table: ParticleTable, layout: TableLayout) -> ParticleTab
     if not (is_needed and is_one) or sources.has("micrograph"):
         return table
     name = Path(table.name.removesuffix(".gz")).stem
-    remedy = "Give the real name with --fill micrograph=NAME."
+    remedy = "Give the real name with `--fill micrograph=NAME`."
     if table.options.tomograms and not table.options.tomograms.get(name):
         raise DataError(
-            f"{table.name} does not name its tomogram, which --tomograms needs. {remedy}"
+            f"{table.name} does not name its tomogram, which `--tomograms` needs. {remedy}"
         )
     table.notices.add(
         f"{table.name} does not name its tomogram, so that is taken to be {name}. {remedy}"

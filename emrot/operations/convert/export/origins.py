@@ -158,7 +158,7 @@ def carried_columns(table: ParticleTable, patterns: Sequence[str]) -> dict[str, 
         found = {x: copy for x, copy in copies.items() if re.fullmatch(wanted, normalise_label(x))}
         if not found:
             raise UsageError(
-                f"--carry {pattern}: {table.name} has no such column."
+                f"`--carry {pattern}`: {table.name} has no such column."
                 + did_you_mean(pattern, copies)
             )
         chosen |= found

@@ -122,19 +122,20 @@ def _angle_labels(table: ParticleTable, layout: TableLayout) -> Sequence[str]:
         return ()
     hint = ""
     if has("uid"):
-        hint = " If they are in a passthrough file, give --passthrough."
+        hint = " If they are in a passthrough file, give `--passthrough`."
     elif len(table.foreign_labels) >= 3:
-        hint = f" If they are among {listing(table.foreign_labels, 12)}, give --from and --columns."
+        labels = listing(table.foreign_labels, 12)
+        hint = f" If they are among {labels}, give `--from` and `--columns`."
     table.notices.add(f"{table.name} has no angles, so zeros are written.{hint}")
     return layout.angles
 
 
 def _remedy(table: ParticleTable) -> str:
     if _lacks_passthrough(table):
-        return " It names no images either: if another file does, give --passthrough."
+        return " It names no images either: if another file does, give `--passthrough`."
     if not table.document.format and table.layout.optics and not table.optics:
         return " If it is in an optics block, pass the whole dict of blocks."
-    return " For just the angles, give --angles-only."
+    return " For just the angles, give `--angles-only`."
 
 
 def _lacks_passthrough(table: ParticleTable) -> bool:
@@ -239,7 +240,7 @@ def _numbers(
         where = f"; {wanted.out_tomograms} lists them" if wanted.out_tomograms else f": {pairs}"
         details.append(f"{rules['micrograph'].label} is {how}{where}.")
     elif wanted.out_tomograms:
-        raise UsageError("--out-tomograms needs an export from named tomograms to numbered ones.")
+        raise UsageError("`--out-tomograms` needs an export from named tomograms to numbered ones.")
     elif (
         "micrograph" in rules
         and table.has_volumes
@@ -248,7 +249,7 @@ def _numbers(
     ):
         table.notices.add(
             f"{table.name} only numbers its tomograms, so they are named 1, 2 and so on, which no "
-            "program finds. Give their names with --tomograms: Dynamo's map, or tomograms.star."
+            "program finds. Give their names with `--tomograms`: Dynamo's map, or tomograms.star."
         )
     return numbers, details
 
@@ -264,12 +265,12 @@ def _note_fields(table: ParticleTable, target: Preset, layout: TableLayout, rule
     if lacking := [name for name in dict.fromkeys(needed) if not table.sources.has(name)]:
         table.notices.add(
             f"The input does not state {', '.join(lacking)}, which {target.title} needs for a "
-            f"refinement. Give the real values, as in --fill {lacking[0]}=VALUE."
+            f"refinement. Give the real values, as in `--fill {lacking[0]}=VALUE`."
         )
     positions.check_positions(table, target, layout, rules)
     if _lacks_passthrough(table) and {"image", "stack", "index"} & {*layout.fields}:
         table.notices.add(
-            f"{table.name} names no images. If another file does, give --passthrough."
+            f"{table.name} names no images. If another file does, give `--passthrough`."
         )
     for source in (source for name in rules for source in table.sources.columns_behind(name)):
         if source.rule.note:

@@ -13,7 +13,7 @@ from emrot.presets.fields import OUTPUT_SIZE, TILT_SIZE, components
 from emrot.streaming import Rows
 
 _SIZE_REMEDY = (
-    "Give RELION's tomograms.star with --tomograms, or one size for all with --fill "
+    "Give RELION's tomograms.star with `--tomograms`, or one size for all with `--fill` "
     "tomogram_size_x=N and the same for y and z."
 )
 
@@ -30,8 +30,8 @@ def with_tilt_pixels(table: ParticleTable, target: Preset, layout: TableLayout) 
     stated = Units(table).read(rows.select(~rows.faulty), TILT_SIZE) if rows else np.zeros(0)
     for other in stated[np.abs(stated - size) > 1e-4 * size][:1]:
         table.notices.add(
-            f"--out-angpix is {size:g} Å, but the tilt series have pixels of {other:g} Å, in which "
-            f"{target.title} counts. Leave the option out, unless those are wrong."
+            f"`--out-angpix` is {size:g} Å, but the tilt series have pixels of {other:g} Å, in "
+            f"which {target.title} counts. Leave the option out, unless those are wrong."
         )
     return table
 
@@ -53,7 +53,7 @@ def output_voxel(table: ParticleTable, target: Preset, layout: TableLayout) -> s
         table.notices.add(
             f"{target.title} counts positions in the pixels of the unbinned tilt series. Their "
             "size is not known, so it is taken to be that of the input's voxels. If the tomograms "
-            "are binned, give tomograms.star with --tomograms, or the size with --out-angpix."
+            "are binned, give tomograms.star with `--tomograms`, or the size with `--out-angpix`."
         )
     return ""
 
@@ -85,7 +85,7 @@ def check_positions(
         table.notices.add(f"{lack} {table.layout.positions_remedy}".strip())
     elif sources.has("position_x") and "position_x" not in rules:
         across = (layout.rule_for_writing(x, table.has_volumes) for x in components("position"))
-        sizes = " ".join(f"--fill {x.fraction_of}=N" for x in across if x and x.fraction_of)
+        sizes = " ".join(f"`--fill {x.fraction_of}=N`" for x in across if x and x.fraction_of)
         table.notices.add(
             f"{target.title} holds positions as fractions of the micrograph, whose size is not in "
             f"the input. To carry them, give {sizes}."
@@ -114,8 +114,8 @@ def position_remarks(units: Units, target: Preset, rules: Rules) -> list[str]:
         )
     if "tomogram_size_x" in sources.given:
         remarks.append(
-            "Every tomogram is taken to have the size from --fill. If their sizes differ, give "
-            "tomograms.star with --tomograms."
+            "Every tomogram is taken to have the size from `--fill`. If their sizes differ, give "
+            "tomograms.star with `--tomograms`."
         )
     return remarks
 
@@ -134,8 +134,8 @@ def placed(plan: ExportPlan, rows: Rows, particles: Particles) -> Particles:
     if plan.table.has_volumes:
         plan.table.notices.add(
             "The positions lie outside the tomogram in {rows}. It is likely that the size of the "
-            "input's voxels is wrong (--angpix), or that the tomogram's size is not in the pixels "
-            "of the tilt series.",
+            "input's voxels is wrong (`--angpix`), or that the tomogram's size is not in the "
+            "pixels of the tilt series.",
             int(plan.units.outside_tomogram(rows, position).sum()),
         )
     if layout.positions_include_shift:

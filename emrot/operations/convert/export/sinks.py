@@ -25,7 +25,7 @@ def write_per_tomogram(
     """Write all the files or none, and return the summary's lines about them."""
     plan = writer.plan
     if out_ctf is not None and not is_per_tomogram(out_ctf):
-        raise UsageError(f"Each file of poses has its own CTF: put {TOMOGRAM} in --out-ctf too.")
+        raise UsageError(f"Each file of poses has its own CTF: put {TOMOGRAM} in `--out-ctf` too.")
     if plan.tomogram_map:
         check_output(plan.tomogram_map, destination.overwrite)
     optics = _OpticsInUse(plan)
