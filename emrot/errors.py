@@ -8,7 +8,8 @@ import re
 import sys
 import threading
 import warnings
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Hashable, Iterable, Iterator
+from contextlib import contextmanager
 from contextvars import ContextVar
 from types import FrameType
 
@@ -59,7 +60,8 @@ def spelled(
 
 def notify(message: str) -> str:
     """Issue a notice, and return it as it was worded. The command prints it on standard error."""
-    warn(message := rewording.get()(message))
+    message = rewording.get()(message)
+    warn(message)
     return message
 
 
@@ -81,7 +83,7 @@ class Notices:
     """Notices gathered from many chunks and threads, so that each is issued once."""
 
     def __init__(self) -> None:
-        self._counts: dict[str, int] = {}
+        self._counts: dict[str, dict[Hashable, int]] = {}  # for each notice, its rows by chunk
         self._lock = threading.Lock()
         self.remarks: dict[str, None] = {}
 
@@ -89,15 +91,29 @@ class Notices:
         """Note a usual choice, which belongs in the summary but needs no attention."""
         self.remarks[message] = None
 
-    def add(self, message: str, rows: int | None = None) -> None:
-        """Note something. With `rows`, their running total replaces ``{rows}`` in `message`."""
+    def add(self, message: str, rows: int | None = None, chunk: Hashable = None) -> None:
+        """Note something. With `rows`, their running total replaces ``{rows}`` in `message`.
+
+        Code that may see the same rows in several passes names their `chunk`, which counts once.
+        """
         if rows != 0:
             with self._lock:
-                self._counts[message] = self._counts.get(message, 0) + (rows or 0)
+                counts = self._counts.setdefault(message, {})
+                counts[chunk] = (rows or 0) + (counts.get(None, 0) if chunk is None else 0)
+
+    @contextmanager
+    def undone(self) -> Iterator[None]:
+        """Forget what is noted in the block."""
+        before = {message: dict(counts) for message, counts in self._counts.items()}
+        yield
+        self._counts = before
 
     def texts(self) -> list[str]:
         """Return the notices so far."""
-        return [text.replace("{rows}", counted(n, "row")) for text, n in self._counts.items()]
+        return [
+            message.replace("{rows}", counted(sum(counts.values()), "row"))
+            for message, counts in self._counts.items()
+        ]
 
     def issue(self) -> tuple[str, ...]:
         """Issue the notices as warnings, forget them, and return their texts."""
@@ -134,7 +150,7 @@ def no_effect(options: Iterable[str], reason: str = "") -> str:
     """Say that some options changed nothing, and perhaps why."""
     *most, last = options
     subject = f"{', '.join(most)} and {last} have" if most else f"{last} has"
-    return f"{subject} no effect here{f': {reason}' if reason else ''}."
+    return f"{subject} no effect here: {reason}." if reason else f"{subject} no effect here."
 
 
 def counted(count: int, noun: str) -> str:

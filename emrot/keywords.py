@@ -1,20 +1,23 @@
-"""Word messages for the author of a script, who gives keywords where the command takes flags.
+"""Present a function to the author of a script, who gives keywords where the command takes flags.
 
-The functions in ``emrot.__all__`` are wrapped so that ``--out-angpix`` reads `out_angpix` in what
-they raise, warn of and report.
+The functions in ``emrot.__all__`` are wrapped. Their signatures and docstrings then spell out the
+input options, and ``--out-angpix`` reads `out_angpix` in what they raise, warn of and report.
 """
 
 import inspect
 import re
+import textwrap
 from collections.abc import Callable, Iterable, Iterator
 from functools import partial, wraps
-from typing import Any
+from typing import Any, ForwardRef, get_args
 
 from emrot.errors import EmrotError, did_you_mean, rewording, spelled
+from emrot.options import OPTIONS, InputOptions
 
 Function = Callable[..., Any]
 Functions = Callable[[], Iterable[Function]]  # all the public ones, which are loaded on demand
 
+_KEYWORD = inspect.Parameter.KEYWORD_ONLY
 _RENAMED = {
     "from": "source",
     "to": "target",
@@ -29,16 +32,16 @@ _COMMANDS = {
     "convert": "convert_file",
     "explain": "explain",
     "presets": "list_presets",
+    "read": "read",
     "transform": "transform_table",
 }
 _FILLS = re.compile(r"`--fill \w+=[^`]+`(?: `--fill \w+=[^`]+`)*")
 
 
 def for_scripts(function: Function, others: Functions) -> Function:
-    """Return `function` with its messages in the words of Python."""
+    """Return `function` with its input options spelled out, and its messages in Python's words."""
     reword = partial(with_keywords, function=function, others=others)
-
-    known = inspect.signature(function).parameters
+    known = _signature(function).parameters
 
     @wraps(function)
     def call(*arguments: Any, **keywords: Any) -> Any:
@@ -56,7 +59,42 @@ def for_scripts(function: Function, others: Functions) -> Function:
             rewording.reset(token)
 
     call.__module__ = "emrot"  # so that pickle finds the wrapper
+    call.__signature__ = _signature(function)  # type: ignore[attr-defined]
+    names = [name for name in OPTIONS if name in known and known[name].kind is _KEYWORD]
+    call.__doc__ = re.sub(r"(?m)^( *)\*\*options\n", partial(_entries, names), call.__doc__ or "")
     return call
+
+
+def option_help(name: str) -> str:
+    """Return what a script's author is told of an input option."""
+    return f"{OPTIONS[name].help} {OPTIONS[name].in_python}".strip()
+
+
+def _signature(function: Function) -> inspect.Signature:
+    """Return a function's signature, with a keyword for each input option in its ``**options``."""
+    signature = inspect.signature(function)
+    parameters = dict(signature.parameters)
+    if "options" not in parameters:
+        return signature
+    (declared,) = get_args(parameters.pop("options").annotation)
+    for name, option in OPTIONS.items():
+        if name in declared.__annotations__:
+            kind = get_args(InputOptions.__annotations__[name])[0]
+            parameters[name] = inspect.Parameter(
+                name,
+                _KEYWORD,
+                default=option.default,
+                annotation=kind.__forward_arg__ if isinstance(kind, ForwardRef) else kind,
+            )
+    return signature.replace(parameters=list(parameters.values()))
+
+
+def _entries(names: Iterable[str], place: re.Match[str]) -> str:
+    """Return the docstring's entries for some input options, indented as their `place` is."""
+    lines = []
+    for name in names:
+        lines += [name, *("    " + line for line in textwrap.wrap(option_help(name), 88))]
+    return textwrap.indent("\n".join(lines) + "\n", place[1])
 
 
 def with_keywords(message: str, function: Function, others: Functions) -> str:
@@ -79,7 +117,7 @@ def with_keywords(message: str, function: Function, others: Functions) -> str:
     def option(flag: str, value: str) -> str:
         keyword = keyword_for(flag)
         for owner in candidates():
-            if parameter := inspect.signature(owner).parameters.get(keyword):
+            if parameter := _signature(owner).parameters.get(keyword):
                 owners[keyword] = owner
                 return _as_argument(parameter, value)
         return f"{flag} {value}".rstrip()

@@ -48,7 +48,7 @@ def test_every_flag_in_a_message_is_marked_and_is_a_keyword():
     keywords = {name for each in FUNCTIONS for name in inspect.signature(each).parameters}
     texts = [re.sub("(?m)^#.*", "", x.read_text()) for x in (ROOT / "presets").glob("*.toml")]
     for path in (ROOT / "emrot").rglob("*.py"):
-        if not {"cli", "demo"} & {*path.relative_to(ROOT).parts}:
+        if not {"cli", "demo", "options.py"} & {*path.relative_to(ROOT).parts}:
             tree = ast.parse(path.read_text())
             docstrings = {x.value for x in ast.walk(tree) if isinstance(x, ast.Expr)}
             constants = (x for x in ast.walk(tree) if isinstance(x, ast.Constant))

@@ -15,6 +15,8 @@ import click
 import emrot
 from emrot.cli import COMMANDS, cli
 from emrot.cli.common import Sectioned
+from emrot.keywords import option_help
+from emrot.options import OPTIONS
 
 MARK = "<!-- Written by python -m docs.reference.make. Change the code, not this file. -->"
 PYTHON_SECTIONS = {
@@ -97,6 +99,13 @@ def python_page() -> str:
             for heading, names in sections.items()
         ),
     ]
+    lines += [
+        "\n## Input options\n",
+        "The functions that read a table share these keywords. "
+        "[How the commands work](../converting.md#input-options) has their rules.\n",
+        "| Keyword | |\n|---|---|",
+        *(f"| `{name}` | {_markdown(option_help(name))} |" for name in OPTIONS),
+    ]
     for heading, names in sections.items():
         lines.append(f"\n## {heading}")
         for name in names:
@@ -111,7 +120,9 @@ def _entry(name: str, thing: Any) -> Iterator[str]:
         bare = [x.replace(annotation=x.empty) for x in signature.parameters.values()]
         call = f"emrot.{name}{inspect.Signature(bare)}"
         yield "\n" + textwrap.fill(call, 96, initial_indent=" " * 4, subsequent_indent=" " * 8)
-    opening, *parts = re.split(r"\n\n(\w+)\n-{3,}\n", inspect.cleandoc(thing.__doc__))
+    text = inspect.cleandoc(inspect.unwrap(thing).__doc__)
+    text = text.replace("**options", "…\n    The [input options](#input-options).")
+    opening, *parts = re.split(r"\n\n(\w+)\n-{3,}\n", text)
     yield f"\n{_markdown(opening)}"
     for heading, body in zip(parts[::2], parts[1::2], strict=True):
         if heading == "Examples":

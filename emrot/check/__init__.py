@@ -9,11 +9,7 @@ from functools import partial
 
 from emrot.check.result import PoseCheck
 from emrot.check.workflow import check_table
-from emrot.formats.registry import Passthrough
-from emrot.particles import ColumnNames, InputOptions
-from emrot.particles.opening import TableLike
-from emrot.particles.options import FillValues
-from emrot.presets import ConventionLike
+from emrot.options import InputOptions, TableLike, Unpack
 from emrot.streaming import PathLike
 from emrot.streaming.output import all_or_none, check_output
 
@@ -27,14 +23,7 @@ def check_poses(
     repair: PathLike | None = None,
     plot: PathLike | None = None,
     overwrite: bool = False,
-    source: ConventionLike | None = None,
-    columns: ColumnNames | None = None,
-    block: str | None = None,
-    passthrough: Passthrough = None,
-    shift_box: int | None = None,
-    angpix: float | None = None,
-    fill: FillValues | None = None,
-    drop_bad_rows: bool = False,
+    **options: Unpack[InputOptions],
 ) -> PoseCheck:
     """Test a table's poses against its images and a map, as ``emrot check`` does.
 
@@ -58,8 +47,7 @@ def check_poses(
         Where to draw some images, their projections and the scores: ``.png``, ``.svg`` or ``.pdf``.
     overwrite
         Replace those files if they exist.
-    source, columns, block, passthrough, shift_box, angpix, fill, drop_bad_rows
-        As for `convert_file`.
+    **options
 
     Raises
     ------
@@ -72,16 +60,6 @@ def check_poses(
     >>> emrot.check_poses("check/spoiled.star", "check/map.mrc")
     PoseCheck('repair', repairs=['inverse-rotation', 'shift-sign'], particles=100)
     """
-    options = InputOptions(
-        source,
-        columns,
-        block,
-        angpix,
-        passthrough,
-        fill,
-        drop_bad_rows=drop_bad_rows,
-        shift_box=shift_box,
-    )
     run = partial(check_table, table, map, options, images, particles, repair, overwrite)
     if plot is None:
         return run()

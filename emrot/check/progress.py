@@ -16,7 +16,7 @@ def report(fraction: float) -> None:
 def stage(start: float, end: float) -> Iterator[None]:
     """Let the progress that is reported in the block fill this part of the bar."""
     show = progress.get()
-    with _shown_by(show and (lambda fraction: show(start + (end - start) * fraction))):
+    with _shown_by((lambda fraction: show(start + (end - start) * fraction)) if show else None):
         yield
 
 

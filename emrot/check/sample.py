@@ -1,7 +1,7 @@
 """Draw a random sample of a table's rows, which is the same on every run."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -10,10 +10,8 @@ from numpy.typing import NDArray
 from emrot.check.repairs import ImagePoses
 from emrot.check.stacks import Stack, Stacks
 from emrot.errors import DataError, counted
-from emrot.particles import ParticleTable, Rotations, Units
-from emrot.particles.box_fractions import lacks_width
+from emrot.particles import Particles, ParticleTable, Rotations, Units
 from emrot.particles.coding.decode import decode
-from emrot.particles.opening.sources import first_rows
 from emrot.particles.uids import random_bits
 from emrot.streaming import Rows, columns
 from emrot.streaming.columns import Floats, Ints
@@ -22,6 +20,7 @@ CTF_FIELDS = (
     *("defocus_u", "defocus_v", "defocus_angle", "phase_shift"),
     *("voltage", "cs", "amplitude_contrast"),
 )
+POSE_FIELDS = ("rotation", "shift", "pixel_size")
 _Arrays = dict[str, NDArray[Any]]
 _Ranges = dict[str, tuple[int, int]]
 
@@ -57,13 +56,12 @@ class Sample:
 
 def refuse_other_particles(table: ParticleTable) -> None:
     """Refuse what is not single particles with whole poses."""
-    rows = first_rows(table.block)
+    if table.has_volumes:
+        raise _subtomograms(table)
+    rows = next(filter(len, table.chunks()), None)
     if rows is None:
         raise DataError(f"{table.name} has no particles.")
-    stated = table.sources.has("dimensions")
-    if table.has_volumes or (
-        stated and (Units(table).read(table.reject_bad_rows(rows), "dimensions") == 3).any()
-    ):
+    if table.sources.has("dimensions") and (Units(table).read(rows, "dimensions") == 3).any():
         raise _subtomograms(table)
     if table.not_poses or not all(table.known_angles.labels):
         raise DataError(
@@ -81,13 +79,11 @@ def _subtomograms(table: ParticleTable) -> DataError:
 
 def with_sizes_of_stack(table: ParticleTable, stacks: Stacks) -> ParticleTable:
     """Let the first stack's header give the pixel size and the box, where the table needs them."""
-    sources, given = table.sources, dict(table.sources.given)
-    if sources.states("pixel_size") and not lacks_width(table):
+    sources, given = table.sources, dict[str, float]()
+    if sources.states("pixel_size") and not sources.lacks_box_width:
         return table
-    rows = first_rows(table.block)
-    assert rows
-    names = image_names(table, table.reject_bad_rows(rows))[0]
-    file = stacks.open(names[0].as_py() if len(names) else "").files[0]
+    names = image_names(table, next(filter(len, table.chunks())))[0]
+    file = stacks.open(names[0].as_py()).files[0]
     if not sources.states("pixel_size"):
         if not (size := file.pixel_sizes[2]):
             raise Units(table, remedy=f" The header of {file.path} has none.").no_pixel_size()
@@ -96,9 +92,9 @@ def with_sizes_of_stack(table: ParticleTable, stacks: Stacks) -> ParticleTable:
             f"{table.name} states no pixel size, so the {size:g} Å in the header of {file.path} "
             "is taken. If that is not right, give `--angpix`."
         )
-    if lacks_width(table) and not sources.states("box"):
+    if sources.lacks_box_width and not sources.states("box"):
         given["box"] = file.shape[2]
-    return replace(table, sources=replace(sources, given=given))
+    return table.with_given(given)
 
 
 def numbers_its_images(table: ParticleTable) -> bool:
@@ -115,13 +111,12 @@ def image_names(table: ParticleTable, rows: Rows) -> tuple[columns.Text, Ints]:
         table.notices.add(f"{table.name} does not number its images, so row n is taken as image n.")
         return stacks, rows.row_numbers + 1
     is_whole = (np.abs(identity.index) < 2**53) & (identity.index == np.rint(identity.index))
-    for row in np.flatnonzero(~is_whole)[:1]:
-        raise rows.error(row, "the image's number is not a whole number")
+    rows.refuse(~is_whole, "the image's number is not a whole number")
     return stacks, identity.index.astype(np.int64)
 
 
-def poses_of(table: ParticleTable, rows: Rows) -> ImagePoses:
-    particles = decode(Units(table), rows, ["rotation", "shift", "pixel_size"])
+def poses_of(particles: Particles) -> ImagePoses:
+    """Return the poses of particles that were decoded with the `POSE_FIELDS`."""
     assert particles.optics.pixel_size is not None
     return ImagePoses(particles.rotation, particles.shift[:, :2], particles.optics.pixel_size)
 
@@ -171,8 +166,7 @@ def _lowest_lots(
     needed = [label for label in needed if label not in table.sources.labels_of(["stack"])]
     kept, ranges, total = _Arrays(), _Ranges(), 0
 
-    def read(chunk: Rows) -> tuple[_Arrays, _Ranges, int]:
-        rows = table.reject_bad_rows(chunk, needed)
+    def read(rows: Rows) -> tuple[_Arrays, _Ranges, int]:
         if table.sources.has("active"):
             rows = rows.select(~(Units(table).read(rows, "active") < 0))
         names, indices = image_names(table, rows)
@@ -183,7 +177,7 @@ def _lowest_lots(
         part |= {"index": indices[lowest], "lot": lots[lowest]}
         return part, _index_ranges(names, indices), len(rows)
 
-    for part, extremes, count in table.block.map(read):
+    for part, extremes, count in table.map(read, needed):
         joined = {x: np.concatenate([kept.get(x, v[:0]), v]) for x, v in part.items()}
         lowest = np.argsort(joined["lot"])[:size]
         kept, total = {name: values[lowest] for name, values in joined.items()}, total + count
@@ -194,11 +188,15 @@ def _lowest_lots(
 
 
 def _values(table: ParticleTable, rows: Rows, wanted: list[str]) -> _Arrays:
-    poses, units = poses_of(table, rows), Units(table)
+    units = Units(table)
+    poses = poses_of(decode(units, rows, POSE_FIELDS))
     values = {name: units.read(rows, name) for name in wanted}
     for name in {*values} & {*CTF_FIELDS}:
-        is_bad = ~(np.abs(values[name]) < 1e9) | ((values[name] <= 0) & (name == "voltage"))
-        for row in np.flatnonzero(is_bad)[:1]:
+        is_bad = ~(np.abs(values[name]) < 1e9)
+        if name == "voltage":
+            is_bad |= values[name] <= 0
+        if is_bad.any():
+            row = int(is_bad.argmax())
             raise rows.error(row, f"the {name.replace('_', ' ')} is {values[name][row]:g}")
     return values | {
         "rotation": poses.rotations.values,

@@ -25,9 +25,8 @@ from emrot.check.stacks import Stacks
 from emrot.check.verdict import Evidence, weigh
 from emrot.errors import DataError, UsageError, counted, rewording
 from emrot.formats.mrc import MrcFile
-from emrot.particles import InputOptions, ParticleTable
-from emrot.particles.opening import TableLike, find_tables, open_input, single_table
-from emrot.particles.opening.quirks import with_units_settled
+from emrot.options import InputOptions, TableLike
+from emrot.particles import ParticleTable, open_particles
 from emrot.streaming import PathLike
 from emrot.streaming.columns import Floats
 from emrot.streaming.output import check_output
@@ -65,19 +64,17 @@ def check_table(
         check_output(output, overwrite)
     with ExitStack() as files:
         with following_stages():
-            document = files.enter_context(open_input(data, options.passthrough))
-        table = single_table(find_tables(document, options))
+            table = files.enter_context(open_particles(data, options)).table(every_row=True)
         refuse_other_particles(table)
         volume = open_map(map_path)
         stacks = Stacks(path, folder, table.notices, table.name)
-        table = with_sizes_of_stack(with_units_settled(table), stacks)
+        table = with_sizes_of_stack(table, stacks)
         with stage(0, 0.2):
             sample = draw_sample(table, stacks, min(particles, MOST_PARTICLES))
         if particles > MOST_PARTICLES and sample.has_more:
             table.notices.add(f"No more than {MOST_PARTICLES:,} rows are drawn.")
         found, evidence = _examine(table, sample, volume)
-        table.notices.add("Bad rows were left out: {rows}.", table.rows_dropped)
-        table.give_last_notices()
+        table.finish()
 
         check = _result(found, evidence, sample, volume, output)
         if check.repairs and output is not None:

@@ -13,7 +13,7 @@ from emrot.cli.common import (
     quiet_option,
     rotation_options,
 )
-from emrot.cli.inputs import FILE
+from emrot.cli.inputs import FILE, INPUT_SECTIONS, input_options
 from emrot.cli.printing import say
 
 
@@ -22,7 +22,8 @@ from emrot.cli.printing import say
     cls=Sectioned,
     sections={
         "The motion": "--rotation --as --matrix --translate --fractional --center --inverse",
-        "Taking the motion from a file": "--pose --row --angpix",
+        "Taking the motion from a file": "--pose --row",
+        **INPUT_SECTIONS,
         "Crystals": CRYSTAL,
     },
 )
@@ -37,7 +38,7 @@ from emrot.cli.printing import say
     help="The row of --pose, from 1. Several, as 1,2 or 1-4 or all, give a copy each.  "
     "[default: all copies of Phaser's one solution]",
 )
-@click.option("--angpix", type=float, metavar="Å", help="The pixel size of --pose.")
+@input_options()
 @click.option("--translate", metavar='"X Y Z"', help="How far to move after turning, in Å.")
 @click.option("--fractional", is_flag=True, help="--translate is in fractions of the cell.")
 @click.option("--center", metavar='"X Y Z"|centroid', help="Turn about this, not the origin.")

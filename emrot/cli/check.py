@@ -7,14 +7,12 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from emrot.cli.common import READING, Sectioned, json_option, overwrite_option, quiet_option
+from emrot.cli.common import Sectioned, json_option, overwrite_option, quiet_option
 from emrot.cli.inputs import (
     FILE,
-    angpix_option,
-    drop_option,
-    fill_option,
+    INPUT_SECTIONS,
+    input_options,
     progress_bar,
-    table_options,
 )
 from emrot.cli.printing import say
 
@@ -27,7 +25,7 @@ if TYPE_CHECKING:
     cls=Sectioned,
     sections={
         "Most used": "--images --repair --plot --particles --json",
-        "Reading the input": f"{READING} --fill",
+        **INPUT_SECTIONS,
     },
 )
 @click.argument("table", type=FILE)
@@ -48,10 +46,7 @@ if TYPE_CHECKING:
 @click.option("--repair", type=FILE, metavar="OUT", help="Write the table here if it is repaired.")
 @click.option("--plot", type=FILE, metavar="FILE", help="Draw images and scores: .png, .svg, .pdf.")
 @json_option
-@table_options
-@angpix_option
-@fill_option
-@drop_option
+@input_options()
 @overwrite_option
 @quiet_option
 def command(as_json: bool, **arguments: Any) -> int:

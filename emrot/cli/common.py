@@ -14,9 +14,7 @@ from emrot.parsing import decode_text
 from emrot.presets import list_presets
 
 _REST = "General"
-READING = "--from --columns --block --passthrough --shift-box --angpix --drop-bad-rows"
 CRYSTAL = "--cell --spacegroup --ncode-in --ncode-out --sides"
-
 
 Command = TypeVar("Command", bound=Callable[..., Any])
 
@@ -100,9 +98,10 @@ def matrix_option(help: str) -> Callable[[Command], Command]:
 
 
 class Sectioned(click.Command):
-    """`sections` has each heading with its flags, in the order in which they are shown.
+    """A command whose help shows its options under headings.
 
-    A flag goes under the first heading that names it, and those that none names come last.
+    `sections` has each heading with its flags, in order. A flag goes under the first heading that
+    names it, and those that none names come last.
     """
 
     def __init__(self, *arguments: Any, sections: Mapping[str, str], **settings: Any) -> None:
@@ -114,7 +113,9 @@ class Sectioned(click.Command):
         left = [x for x in self.get_params(context) if isinstance(x, click.Option)]
         groups: dict[str, list[click.Parameter]] = {}
         for heading, flags in self._sections.items():
-            groups[heading] = [x for flag in flags.split() for x in left if flag in x.opts]
+            groups[heading] = [
+                x for flag in flags.split() for x in left if flag in x.opts + x.secondary_opts
+            ]
             left = [x for x in left if x not in groups[heading]]
         return groups | {_REST: [*left]}
 

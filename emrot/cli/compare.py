@@ -9,7 +9,6 @@ import click
 
 from emrot.cli.common import (
     CRYSTAL,
-    READING,
     Sectioned,
     cell_options,
     convention_option,
@@ -17,7 +16,14 @@ from emrot.cli.common import (
     overwrite_option,
     quiet_option,
 )
-from emrot.cli.inputs import FILE, by_order_option, progress_bar, table_options
+from emrot.cli.inputs import (
+    FILE,
+    INPUT_SECTIONS,
+    as_typed,
+    by_order_option,
+    input_options,
+    progress_bar,
+)
 from emrot.errors import counted
 
 if TYPE_CHECKING:
@@ -31,7 +37,8 @@ if TYPE_CHECKING:
         "Particles": "--sym --align --by-order",
         "Peaks of rotation functions": CRYSTAL,
         "Results": "--json --csv --plot",
-        "Reading the inputs": f"{READING} --from-b --columns-b",
+        **INPUT_SECTIONS,
+        "Reading B": "--from-b --columns-b",
     },
 )
 @click.argument("a", type=FILE)
@@ -43,8 +50,7 @@ if TYPE_CHECKING:
 @click.option("--csv", type=FILE, help="Write the values for each particle or peak here.")
 @click.option("--plot", type=FILE, help="Draw histograms here: .png, .svg or .pdf.")
 @by_order_option
-@click.option("--angpix", type=float, metavar="Å", help="The pixel size of a table that has none.")
-@table_options
+@input_options(angpix="The pixel size of a table that has none. It replaces no size here.")
 @convention_option("--from-b", "source_b", help="As --from, for B.")
 @click.option("--columns-b", metavar="A,B,C", help="As --columns, for B.")
 @overwrite_option
@@ -52,18 +58,10 @@ if TYPE_CHECKING:
 def command(
     a: str,
     b: str,
-    sym: str,
-    align: bool,
     as_json: bool,
     csv: str | None,
     plot: str | None,
-    by_order: bool,
-    angpix: float | None,
-    source_b: str | None,
-    columns_b: str | None,
     overwrite: bool,
-    cell: str | None,
-    spacegroup: str | None,
     **arguments: Any,
 ) -> None:
     """Measure how far the poses of the same particles differ between A and B.
@@ -79,8 +77,7 @@ def command(
     """
     from emrot.formats.csv.writer import separator_for
     from emrot.formats.extensions import check_extension
-    from emrot.operations.compare import MEASURES, compare
-    from emrot.particles.options import InputOptions
+    from emrot.operations.compare import MEASURES, compare_tables
     from emrot.streaming.output import check_output, open_output
 
     for path in filter(None, (csv, plot)):
@@ -92,9 +89,7 @@ def command(
 
         figure_format(plot)
     with progress_bar():
-        of_a = InputOptions(**arguments, fallback_angpix=angpix)
-        of_b = InputOptions(source_b, columns_b, fallback_angpix=angpix)
-        result = compare(a, b, (of_a, of_b), sym, align, by_order, cell, spacegroup)
+        result = compare_tables(a, b, **arguments)
     with ExitStack() as outputs:  # both appear, or neither
         if csv:
             stream = outputs.enter_context(open_output(csv, overwrite))
@@ -102,12 +97,11 @@ def command(
             result.particles.to_csv(stream, sep=separator, index=False, float_format="%.6f")
         if plot:
             save(plot_comparison(result.particles, MEASURES), plot, overwrite)
-    # The command that is suggested for A must read it the same way.
-    repeated = _as_typed(arguments)
     if as_json:
         click.echo(json.dumps(result.summary(), indent=2))
-    elif cell is None and spacegroup is None:
-        click.echo(_text(result, a, b, repeated))
+    elif arguments["cell"] is None and arguments["spacegroup"] is None:
+        # The command that is suggested must read A the same way, and replace no pixel size.
+        click.echo(_text(result, a, b, as_typed({**arguments, "angpix": None})))
     else:
         click.echo(_peaks_text(result, a, b))
 
@@ -123,16 +117,6 @@ def _peaks_text(result: "Comparison", a: str, b: str) -> str:
     if result.unmatched_b:
         lines.append(f"\nNearest to no peak of A: {counted(result.unmatched_b, 'peak')} of B.")
     return "\n".join(lines)
-
-
-def _as_typed(arguments: dict[str, Any]) -> list[str]:
-    """Return the words that give these options again."""
-    words = []
-    for name, given in arguments.items():
-        flag = "--from" if name == "source" else f"--{name.replace('_', '-')}"
-        for value in given if isinstance(given, tuple) else [given]:
-            words += [] if value is None else [flag, str(value)]
-    return words
 
 
 def _text(result: "Comparison", a: str, b: str, options: list[str]) -> str:
@@ -156,7 +140,9 @@ def _text(result: "Comparison", a: str, b: str, options: list[str]) -> str:
     if result.rotation is not None:
         hand = "opposite hands" if result.mirrored else "the same hand"
         steps = "mirror it in z, and then turn it" if result.mirrored else "turn it"
-        words = [a, "OUT", *options, *["--mirror", "z"] * result.mirrored]
+        words = [a, "OUT", *options]
+        if result.mirrored:
+            words += ["--mirror", "z"]
         lines += [
             f"\nThe maps have {hand} (the other choice leaves a median of "
             f"{summary['other_hand_median_degrees']:.1f}°).",

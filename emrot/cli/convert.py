@@ -6,7 +6,6 @@ import click
 
 from emrot.cli.common import (
     CRYSTAL,
-    READING,
     Sectioned,
     convention_option,
     crystal_options,
@@ -15,13 +14,10 @@ from emrot.cli.common import (
 )
 from emrot.cli.inputs import (
     FILE,
-    angpix_option,
+    INPUT_SECTIONS,
     by_order_option,
-    drop_option,
-    fill_option,
-    flip_option,
+    input_options,
     progress_bar,
-    table_options,
 )
 from emrot.cli.printing import say
 
@@ -31,10 +27,10 @@ from emrot.cli.printing import say
     cls=Sectioned,
     sections={
         "Most used": "--to --angpix --fill --into --overwrite",
-        "Reading the input": READING,
+        **INPUT_SECTIONS,
         "Changing only the angles": "--angles-only --out-columns --keep --decimals",
-        "Single particles": "--mrcs --strip-uid --replace-path --carry --flip-y --out-ctf",
-        "Tomograms": "--tomograms --out-angpix --out-tomograms --no-offsets --positions",
+        "Single particles": "--mrcs --strip-uid --replace-path --carry --out-ctf",
+        "Tomograms": "--out-angpix --out-tomograms",
         "Pairing rows, with --into": "--by-order --rows",
         "Crystals": CRYSTAL,
     },
@@ -44,7 +40,7 @@ from emrot.cli.printing import say
 @convention_option(
     "--to", "target", help="The program or convention to write. 'emrot presets' lists them."
 )
-@table_options
+@input_options()
 @click.option("--out-columns", metavar="A,B,C", help="Labels for the new angle columns.")
 @click.option("--keep", is_flag=True, help="Add the new angles, and keep the old ones.")
 @click.option(
@@ -59,9 +55,6 @@ from emrot.cli.printing import say
     metavar="N",
     help="Decimals of the new angles.  [default: 6 for degrees, otherwise 9]",
 )
-@angpix_option
-@fill_option
-@flip_option
 @click.option(
     "--mrcs", is_flag=True, help="Name .mrc stacks so that RELION opens them as they are."
 )
@@ -79,27 +72,12 @@ from emrot.cli.printing import say
     help="Copy a column that would be left behind to a STAR or CSV output. * matches any text. "
     "May be repeated.",
 )
-@click.option(
-    "--tomograms",
-    multiple=True,
-    type=FILE,
-    metavar="FILE",
-    help="RELION's tomograms.star, or Dynamo's map of numbers and files. May be repeated.",
-)
 @click.option("--out-angpix", type=float, metavar="Å", help="The size of the output's voxels.")
 @click.option(
     "--out-tomograms",
     type=FILE,
     metavar="FILE",
     help="Write Dynamo's map of the tomograms' numbers here.",
-)
-@click.option(
-    "--no-offsets",
-    is_flag=True,
-    help="Pass positions on without allowing for where each program puts its first voxel.",
-)
-@click.option(
-    "--positions", type=FILE, metavar="FILE", help="The IMOD model of a PEET motive list."
 )
 @click.option(
     "--into",
@@ -120,7 +98,6 @@ from emrot.cli.printing import say
     help="With a .pkl output, write cryoDRGN's CTF file here.",
 )
 @by_order_option
-@drop_option
 @crystal_options
 @overwrite_option
 @quiet_option

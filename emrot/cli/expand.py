@@ -4,8 +4,8 @@ from typing import Any
 
 import click
 
-from emrot.cli.common import READING, Sectioned, overwrite_option, quiet_option
-from emrot.cli.inputs import FILE, angpix_option, drop_option, progress_bar, table_options, take
+from emrot.cli.common import Sectioned, overwrite_option, quiet_option
+from emrot.cli.inputs import FILE, INPUT_SECTIONS, input_options, progress_bar, take
 from emrot.cli.printing import say
 
 
@@ -15,7 +15,7 @@ from emrot.cli.printing import say
     sections={
         "A point group": "--sym --reduce",
         "A helix": "--twist --rise --asu",
-        "Reading the input": READING,
+        **INPUT_SECTIONS,
     },
 )
 @click.argument("input", metavar="IN", type=FILE)
@@ -27,9 +27,7 @@ from emrot.cli.printing import say
 )
 @click.option("--rise", type=float, metavar="Å", help="Its step along z from one unit to the next.")
 @click.option("--asu", type=int, metavar="N", help="How many of its asymmetric units to write.")
-@table_options
-@angpix_option
-@drop_option
+@input_options()
 @overwrite_option
 @quiet_option
 def command(input: str, output: str, overwrite: bool, **arguments: Any) -> None:
@@ -47,16 +45,9 @@ def command(input: str, output: str, overwrite: bool, **arguments: Any) -> None:
     from emrot.operations.edit import edit_file
     from emrot.operations.edit.expand import Symmetry
     from emrot.operations.report import summary
-    from emrot.particles.options import InputOptions
 
     symmetry = Symmetry(**take(arguments, *Symmetry.__annotations__))
+    action = "reduce" if symmetry.reduce else "expand"
     with progress_bar():
-        report = edit_file(
-            "reduce" if symmetry.reduce else "expand",
-            symmetry.expansion,
-            input,
-            output,
-            InputOptions(**arguments),
-            overwrite,
-        )
+        report = edit_file(action, symmetry.operation, input, output, overwrite, arguments)
     say(summary(report))

@@ -8,14 +8,22 @@ from typing import Any
 
 import click
 
-from emrot.cli.common import convention_option, json_option, quiet_option
-from emrot.cli.inputs import FILE, by_order_option
+from emrot.cli.common import Sectioned, convention_option, json_option, quiet_option
+from emrot.cli.inputs import FILE, INPUT_SECTIONS, by_order_option, input_options
 from emrot.cli.printing import say
 
 _SHOWN = 5
 
 
-@click.command("identify")
+@click.command(
+    "identify",
+    cls=Sectioned,
+    sections={
+        "Most used": "--columns --by-order --json",
+        "The reference's angles": "--reference-from --reference-columns",
+        **INPUT_SECTIONS,
+    },
+)
 @click.argument("file", type=FILE)
 @click.argument("reference", type=FILE)
 @click.option("--columns", required=True, metavar="A,B,C", help="FILE's columns, in any order.")
@@ -23,6 +31,7 @@ _SHOWN = 5
     "--reference-from", "reference_source", help="REFERENCE's convention, if not recognised."
 )
 @click.option("--reference-columns", metavar="A,B,C", help="REFERENCE's angle columns.")
+@input_options(without=("source", "columns"))
 @by_order_option
 @json_option
 @quiet_option
@@ -32,18 +41,17 @@ def command(
     """Find the convention of FILE's columns, from the same particles in REFERENCE.
 
     Every Euler and polar convention is tried, with each sense, unit and order of the columns; and
-    quaternions, axes and matrices for 4 or 9 columns.
+    quaternions, axes and matrices for 4 or 9 columns. The input options describe REFERENCE.
 
     \b
     Example:
       emrot identify mystery.csv particles.star --columns a1,a2,a3
     """
     from emrot.operations.compare.identify import FITS, identify
-    from emrot.particles import InputOptions
     from emrot.particles.pairing import confirmation
 
-    options = InputOptions(given["reference_source"], given["reference_columns"])
-    found, pairing = identify(file, reference, columns, options, by_order)
+    own = {"source": given.pop("reference_source"), "columns": given.pop("reference_columns")}
+    found, pairing = identify(file, reference, columns, given | own, by_order)
     say(f"Matched the rows by {pairing.by}. {confirmation(pairing.confirmed_by)}")
     nothing = (
         f"No convention fits: none is within a median of {FITS:g}°. Check that the rows are the "
@@ -62,7 +70,7 @@ def command(
         programs, specs = spellings[: len(candidate.presets)], spellings[len(candidate.presets) :]
         click.echo(f"{rank}. median {candidate.median_degrees:.3f}°: {spellings[0]}")
         click.echo(f"   Presets: {', '.join(programs) or 'none'}")
-        click.echo(f"   Specs:   {', '.join(specs[:4])}{', …' * (len(specs) > 4)}")
+        click.echo(f"   Specs:   {', '.join(specs[:4])}{', …' if len(specs) > 4 else ''}")
     if len(found) > _SHOWN:
         click.echo(f"… and {len(found) - _SHOWN} more; --json lists all.")
     best, path = found[0], Path(file.removesuffix(".gz"))

@@ -4,14 +4,14 @@ from typing import Any
 
 import click
 
-from emrot.cli.common import quiet_option
-from emrot.cli.inputs import FILE, progress_bar, table_options
+from emrot.cli.common import Sectioned, quiet_option
+from emrot.cli.inputs import FILE, INPUT_SECTIONS, input_options, progress_bar
 from emrot.errors import spelled
 
 
-@click.command("info")
+@click.command("info", cls=Sectioned, sections=INPUT_SECTIONS)
 @click.argument("file", type=FILE)
-@table_options
+@input_options()
 @quiet_option
 def command(file: str, **arguments: Any) -> None:
     """Show FILE's format, program, blocks, rows, angle columns and pixel sizes.
@@ -21,9 +21,8 @@ def command(file: str, **arguments: Any) -> None:
       emrot info particles.star
     """
     from emrot.operations.info import describe
-    from emrot.particles.options import InputOptions
 
     with progress_bar():
-        facts = describe(file, InputOptions(drop_bad_rows=True, **arguments))
+        facts = describe(file, arguments)
     for heading, text in facts:
         click.echo(f"{heading + ':' if heading else '':<14}{spelled(text)}")

@@ -1,72 +1,73 @@
-"""Options and progress for the commands that read particle tables."""
+"""The input options as flags, and the progress bar, for the commands that read particle tables."""
 
 import sys
-from collections.abc import Iterator
+from collections.abc import Callable, Collection, Iterator, Mapping
 from contextlib import contextmanager
 from typing import Any
 
 import click
 
-from emrot.cli.common import convention_option, options
+from emrot.cli.common import Command, convention_option, options
 from emrot.cli.printing import console
+from emrot.options import OPTIONS, Option, given_flags
 
 FILE = click.Path(allow_dash=True, readable=False)
+INPUT_SECTIONS = {
+    option.heading: " ".join(x.flag for x in OPTIONS.values() if x.heading == option.heading)
+    for option in OPTIONS.values()
+}
 
-table_options = options(
-    convention_option(
-        "--from", "source", help="The input's program or convention, if it is not recognised."
-    ),
-    click.option(
-        "--columns", metavar="A,B,C", help="The angle columns, by label or by number from 1."
-    ),
-    click.option("--block", metavar="NAME", help="The STAR block to use, if several have angles."),
-    click.option(
-        "--passthrough",
-        type=FILE,
-        metavar="FILE",
-        multiple=True,
-        help="cryoSPARC's passthrough .cs file, or the ctf.pkl of a pose.pkl. May be repeated.",
-    ),
-    click.option(
-        "--shift-box",
-        type=int,
-        metavar="N",
-        help="The shifts in a .pkl are pixels of a box N pixels wide, not fractions of it.",
-    ),
-)
-angpix_option = click.option(
-    "--angpix",
-    type=float,
-    metavar="Å",
-    help="The size of the input's pixels or voxels, where it states none or a wrong one.",
-)
-fill_option = click.option(
-    "--fill",
-    multiple=True,
-    metavar="FIELD=VALUE",
-    callback=lambda _, __, settings: dict(map(_field_and_value, settings)),
-    help="A value that the input lacks, such as voltage=200, box=256 or stack=all.mrcs. "
-    "May be repeated.",
-)
-flip_option = click.option(
-    "--flip-y/--no-flip-y",
-    default=True,
-    show_default=True,
-    help="Measure cryoSPARC's y coordinate from the micrograph's far edge.",
-)
-drop_option = click.option(
-    "--drop-bad-rows", is_flag=True, help="Leave out rows that cannot be read, and count them."
-)
 by_order_option = click.option(
     "--by-order", is_flag=True, help="Pair the rows in order, whatever their names say."
 )
 
 
-def _field_and_value(setting: str) -> tuple[str, str]:
-    name, equals, value = setting.partition("=")
-    if not equals:
-        raise click.UsageError(f"--fill takes FIELD=VALUE, not {setting!r}.")
-    return name, value
+def input_options(without: Collection[str] = (), **helps: str) -> Callable[[Command], Command]:
+    """Declare all the input options. `helps` has the text of any that a command takes narrowly."""
+    wanted = {name: option for name, option in OPTIONS.items() if name not in without}
+    return options(*(_flag(name, x, helps.get(name, x.help)) for name, x in wanted.items()))
+
+
+def as_typed(arguments: Mapping[str, Any]) -> list[str]:
+    """Return the words that give these input options again."""
+    words = []
+    for name in given_flags(arguments):
+        option, given = OPTIONS[name], arguments[name]
+        if option.kind == "switch":
+            words.append(option.flag)
+            continue
+        if option.kind == "pairs":
+            given = tuple(f"{field}={value}" for field, value in given.items())
+        for value in given if isinstance(given, tuple) else [given]:
+            words += [option.flag, str(value)]
+    return words
+
+
+def _flag(name: str, option: Option, help: str) -> Callable[[Any], Any]:
+    flag, kind = option.flag, option.kind
+    if kind == "convention":
+        return convention_option(flag, name, help=help)
+    if kind == "switch":
+        both = f"{flag.replace('--no-', '--')}/{flag}" if option.default else flag
+        return click.option(both, name, is_flag=True, default=option.default, help=help)
+    repeats = kind in ("files", "pairs")
+    types = {"number": float, "count": int, "file": FILE, "files": FILE}
+    return click.option(
+        flag,
+        name,
+        type=types.get(kind, str),
+        metavar=option.placeholder or "FILE",
+        multiple=repeats,
+        callback=_as_dict if kind == "pairs" else None,
+        help=f"{help} May be repeated." if repeats else help,
+    )
+
+
+def _as_dict(_: click.Context, option: click.Parameter, pairs: tuple[str, ...]) -> dict[str, str]:
+    for pair in pairs:
+        if "=" not in pair:
+            raise click.UsageError(f"{option.opts[0]} takes {option.metavar}, not {pair!r}.")
+    return dict(pair.split("=", 1) for pair in pairs)
 
 
 def take(arguments: dict[str, Any], *names: str) -> dict[str, Any]:

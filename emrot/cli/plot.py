@@ -5,8 +5,8 @@ from typing import Any
 
 import click
 
-from emrot.cli.common import READING, Sectioned, overwrite_option, quiet_option
-from emrot.cli.inputs import FILE, angpix_option, drop_option, progress_bar, table_options
+from emrot.cli.common import Sectioned, overwrite_option, quiet_option
+from emrot.cli.inputs import FILE, INPUT_SECTIONS, input_options, progress_bar
 from emrot.cli.printing import say
 
 
@@ -15,7 +15,7 @@ from emrot.cli.printing import say
     cls=Sectioned,
     sections={
         "The figure": "--sym --title --box",
-        "Reading the input": READING,
+        **INPUT_SECTIONS,
     },
 )
 @click.argument("input", metavar="IN", type=FILE)
@@ -23,9 +23,7 @@ from emrot.cli.printing import say
 @click.option("--sym", default="C1", metavar="GROUP", help="Count each view at all its mates.")
 @click.option("--title", help="The figure's title.  [default: the file's name]")
 @click.option("--box", type=click.IntRange(1), metavar="N", help="The map's width, for a .bild.")
-@table_options
-@angpix_option
-@drop_option
+@input_options()
 @overwrite_option
 @quiet_option
 def command(
@@ -48,7 +46,6 @@ def command(
       emrot plot particles.star views.bild --sym C4
     """
     from emrot.errors import counted, no_effect, notify
-    from emrot.particles.options import InputOptions
     from emrot.plots.bild import write_bild
     from emrot.plots.views import count_views
     from emrot.streaming.output import check_output
@@ -61,13 +58,10 @@ def command(
         figure_format(output)
     idle = {"--title": title} if is_bild else {"--box": box, "--angpix": arguments.pop("angpix")}
     if unused := [option for option, value in idle.items() if value is not None]:
-        notify(
-            no_effect(
-                unused, "a .bild has no title" if is_bild else "only a .bild needs the map's size"
-            )
-        )
+        reason = "a .bild has no title" if is_bild else "only a .bild needs the map's size"
+        notify(no_effect(unused, reason))
     with progress_bar():
-        views = count_views(input, InputOptions(**arguments), sym, box)
+        views = count_views(input, arguments, sym, box)
     if is_bild:
         write_bild(views, output, overwrite)
     else:

@@ -39,10 +39,11 @@ def say(summary: str) -> None:
     """Print a summary, with the notices so far after its first line; unless --quiet was given."""
     state = console.get()
     first, *rest = spelled(summary).split("\n")
-    notices = [line for text in state.notices if (line := f"Notice: {text}") not in summary]
+    notices = [f"Notice: {text}" for text in state.notices if f"Notice: {text}" not in summary]
     state.notices.clear()
-    for line in () if state.quiet else filter(None, [first, *notices, *rest]):
-        print_line(line)
+    if not state.quiet:
+        for line in filter(None, [first, *notices, *rest]):
+            print_line(line)
 
 
 def print_line(line: str) -> None:

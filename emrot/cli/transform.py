@@ -5,14 +5,13 @@ from typing import Any
 import click
 
 from emrot.cli.common import (
-    READING,
     Sectioned,
     matrix_option,
     overwrite_option,
     quiet_option,
     rotation_options,
 )
-from emrot.cli.inputs import FILE, angpix_option, drop_option, progress_bar, table_options, take
+from emrot.cli.inputs import FILE, INPUT_SECTIONS, input_options, progress_bar, take
 from emrot.cli.printing import say
 
 
@@ -23,7 +22,7 @@ from emrot.cli.printing import say
         "Changes to the map": "--rotation --as --translate --matrix --box --recenter --mirror",
         "A change of symmetry setting": "--sym-from --sym-to",
         "Changes to the images": "--mirror-images",
-        "Reading the input": READING,
+        **INPUT_SECTIONS,
     },
 )
 @click.argument("input", metavar="IN", type=FILE)
@@ -43,9 +42,7 @@ from emrot.cli.printing import say
 )
 @click.option("--sym-from", metavar="GROUP", help="The map's symmetry setting, such as I1 or D7y.")
 @click.option("--sym-to", metavar="GROUP", help="The setting to move to.")
-@table_options
-@angpix_option
-@drop_option
+@input_options()
 @overwrite_option
 @quiet_option
 def command(input: str, output: str, overwrite: bool, **arguments: Any) -> None:
@@ -63,18 +60,10 @@ def command(input: str, output: str, overwrite: bool, **arguments: Any) -> None:
       emrot transform in.star out.star --mirror-images y
     """
     from emrot.operations.edit import edit_file
-    from emrot.operations.edit.transform import MapChange, Transform
+    from emrot.operations.edit.transform import MapChange
     from emrot.operations.report import summary
-    from emrot.particles.options import InputOptions
 
     change = MapChange(**take(arguments, *MapChange.__annotations__))
     with progress_bar():
-        report = edit_file(
-            "transform",
-            lambda table, precision: Transform(table, change, precision),
-            input,
-            output,
-            InputOptions(**arguments),
-            overwrite,
-        )
+        report = edit_file("transform", change.operation, input, output, overwrite, arguments)
     say(summary(report))

@@ -3,19 +3,16 @@
 from collections.abc import Mapping
 
 from emrot.errors import spelled
+from emrot.options import OPTIONS, Option
 from emrot.presets import list_presets, resolve
 
 # The label of the control that does each option's job. The templates take theirs from here.
 LABELS = {
+    **{option.flag.removeprefix("--"): option.label for option in OPTIONS.values()},
     "angles-only": "Change only the angles",
-    "angpix": "Pixel size",
-    "block": "STAR block",
     "both-solutions": "Both sets of angles",
     "cell": "Cell",
     "center": "Turn about",
-    "columns": "Angle columns",
-    "drop-bad-rows": "Leave out bad rows",
-    "fill": "Missing values",
     "fractional": "Unit of the shift",
     "from": "Input",
     "as": "Input",
@@ -24,18 +21,19 @@ LABELS = {
     "ncode-in": "Input NCODE",
     "ncode-out": "Output NCODE",
     "out-angpix": "Output voxel size",
-    "passthrough": "Passthrough file",
-    "positions": "PEET's model",
     "self-rotation": "Self-rotation peaks",
-    "shift-box": "Box of the shifts",
     "sides": "Change the axes of",
     "spacegroup": "Space group",
     "to": "Output",
-    "tomograms": "List of tomograms",
     "translate": "Then shift by",
 }
 SIDES = {"both": "crystal and model", "crystal": "the crystal only"}
-TABLE_LABELS = LABELS | {"from": "Convention of the file"}
+TABLE_LABELS = LABELS | {"from": OPTIONS["source"].label}
+
+
+def field_name(option: Option) -> str:
+    """Return the name of an input option's field in a request: no_flip_y for --no-flip-y."""
+    return option.flag.removeprefix("--").replace("-", "_")
 
 
 def in_page_words(message: str, labels: Mapping[str, str] = LABELS) -> str:

@@ -6,10 +6,11 @@ from typing import Any
 from emrot.crystal.cell import NCODES
 from emrot.crystal.spacegroup import space_group_menu
 from emrot.demo.aeroplane import mesh
-from emrot.demo.controls import LABELS, SIDES, TABLE_LABELS
+from emrot.demo.controls import LABELS, SIDES, TABLE_LABELS, field_name
 from emrot.demo.converter import LIST_TOO_LONG, LONGEST_LIST
 from emrot.demo.lessons import LESSONS
 from emrot.demo.uploads import LARGEST_UPLOAD, TOO_LARGE
+from emrot.options import OPTIONS
 from emrot.presets import all_presets
 from emrot.presets.catalogue import presets_by_group
 from emrot.rotations.spec import AXES
@@ -40,6 +41,7 @@ def page_context() -> dict[str, Any]:
         "lessons": LESSONS,
         "labels": LABELS,
         "table_labels": TABLE_LABELS,
+        "input_options": {field_name(option): option for option in OPTIONS.values()},
         "settings": settings | mesh(),
     }
 

@@ -10,10 +10,11 @@ from typing import Any
 
 from flask import Blueprint, request
 
-from emrot.demo.controls import TABLE_LABELS, in_page_words
+from emrot.demo.controls import TABLE_LABELS, field_name, in_page_words
 from emrot.demo.converter import crystal_arguments, listed_rows
 from emrot.demo.form import FieldError, field, notices, preset_in, text_of
 from emrot.errors import EmrotError, UsageError
+from emrot.options import OPTIONS, Option
 from emrot.parsing import vector
 from emrot.streaming.size_limit import TooLarge, size_limit
 from emrot.streaming.source import suffix_of
@@ -94,12 +95,32 @@ def _number(name: str, what: str) -> float | None:
         return float(vector(text, 1, what)[0]) if text else None
 
 
-def _fill_values() -> dict[str, str]:
-    with field("fill") as text:
+def _input_option(option: Option, folder: _Folder) -> Any:
+    """Return the value that the request gives to an input option."""
+    name = field_name(option)
+    text = text_of(name)
+    if option.kind == "convention":  # that of the page's Input, unless it is to be recognised
+        return None if text_of("recognise") else preset_in("source")
+    if option.kind == "switch":
+        return not option.default if text else option.default
+    if option.kind in ("file", "files"):
+        paths = folder.uploads(name)
+        return paths if option.kind == "files" else next(iter(paths), None)
+    if option.kind == "pairs":
         pairs = [pair.partition("=") for pair in re.findall(r"[^\s,;]+", text)]
-        if not all(name and value for name, _, value in pairs):
-            raise UsageError("Write each as NAME=VALUE, such as voltage=300, with blanks between.")
-        return {name: value for name, _, value in pairs}
+        if not all(key and value for key, _, value in pairs):
+            raise FieldError(
+                name, "Write each as NAME=VALUE, such as voltage=300, with blanks between."
+            )
+        return {key: value for key, _, value in pairs}
+    if option.kind == "text" or not text:
+        return text or None
+    number = _number(name, option.label)
+    if option.kind == "number" or number is None:
+        return number
+    if not number.is_integer():
+        raise FieldError(name, f"{option.label}: give a whole number.")
+    return int(number)
 
 
 @routes.post("/table")
@@ -107,23 +128,15 @@ def convert_upload() -> dict[str, Any]:
     from emrot.operations.convert import convert_file
     from emrot.operations.report import summary
 
-    box = _number("shift_box", "The box")
-    if box is not None and not box.is_integer():
-        raise FieldError("shift_box", "The box is a whole number of pixels.")
     arguments: dict[str, Any] = crystal_arguments() | {
-        "source": None if text_of("recognise") else preset_in("source"),
         "target": preset_in("target"),
-        "angpix": _number("angpix", "The pixel size"),
         "out_angpix": _number("out_angpix", "The voxel size"),
-        "shift_box": None if box is None else int(box),
-        "fill": _fill_values() or None,
-        **{name: text_of(name) or None for name in ("columns", "block")},
-        **{name: bool(text_of(name)) for name in ("angles_only", "drop_bad_rows", "mrcs")},
+        "angles_only": bool(text_of("angles_only")),
+        "mrcs": bool(text_of("mrcs")),
     }
     with _private_folder("table") as folder:
+        arguments |= {name: _input_option(option, folder) for name, option in OPTIONS.items()}
         given, result = folder.input_and_result("table", text_of("extension"))
-        arguments |= {name: folder.uploads(name) or None for name in ("passthrough", "tomograms")}
-        arguments["positions"] = next(iter(folder.uploads("positions")), None)
         report = convert_file(given, result, **arguments)
         return folder.answer(result, summary(report))
 

@@ -48,13 +48,20 @@ class FrameTable(ScriptTable):
         return {key: result[key].tolist()[0] for key in names} if self.is_key_value else result
 
 
-def frames_document(tables: object, with_index: bool = False) -> Document:
+def with_named_index(tables: Any) -> Any:
+    """Return a DataFrame, or each one of a dict, with the named levels of its index as columns."""
+    if isinstance(tables, Mapping):
+        return {name: with_named_index(block) for name, block in tables.items()}
+    if not isinstance(tables, pd.DataFrame):
+        return tables
+    named = [x for x in tables.index.names if x is not None and x not in tables.columns]
+    return tables.reset_index(named) if named else tables
+
+
+def frames_document(tables: object) -> Document:
     """Wrap a DataFrame, or a dict of DataFrames and dicts as `read` and starfile return."""
 
     def table(name: str | None, block: Any) -> Table:
-        if with_index and isinstance(block, pd.DataFrame):
-            named = [x for x in block.index.names if x is not None and x not in block.columns]
-            block = block.reset_index(named) if named else block
         return PolarsTable(name, block) if is_polars(block) else FrameTable(name, block)
 
     if isinstance(tables, pd.DataFrame) or is_polars(tables):

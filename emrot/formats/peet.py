@@ -21,7 +21,7 @@ from emrot.streaming import (
     Table,
     TableToWrite,
 )
-from emrot.streaming.columns import Floats, Stored
+from emrot.streaming.columns import Columns, Floats, Stored
 from emrot.streaming.lines import numeric_rows
 from emrot.streaming.source import open_source
 from emrot.streaming.text import TextTable, text_document
@@ -91,11 +91,20 @@ def with_positions(document: Document, path: PathLike | None) -> Document:
     added = {f"model{axis}": model.points[:, k] for k, axis in enumerate("XYZ")}
     if model.pixel_size:
         added["modelPixelSize"] = np.full(count, model.pixel_size)
+    placed = _PlacedList(motives, added)
 
     def rewrite(stream: BinaryIO, edits: Mapping[Table, Edit]) -> None:
-        raise UsageError("A motive list has no room for positions. Leave out `--positions`.")
+        edit = edits[placed]
 
-    return replace(document, tables=[_PlacedList(motives, added)], rewrite=rewrite)
+        def work(chunk: Rows) -> tuple[Rows, Columns]:
+            rows, values = edit.work(_PlacedRows(chunk, added))
+            return chunk.select(rows.index), values
+
+        assert document.rewrite
+        document.rewrite(stream, {motives: replace(edit, work=work)})
+        document.notices.add(f"A motive list has no room for positions, so they stay in {path}.")
+
+    return replace(document, tables=[placed], rewrite=rewrite)
 
 
 def _recognise(source: Source) -> bool:
@@ -116,4 +125,6 @@ def _write(stream: BinaryIO, table: TableToWrite) -> None:
     stream.writelines(table.map_chunks(lambda chunk: numeric_rows(chunk, table.labels, ",")))
 
 
-PEET = Format("peet", "PEET motive list", (), _recognise, _open, _write, lambda _: _LABELS)
+PEET = Format(
+    "peet", "PEET motive list", (), _recognise, _open, _write, lambda _: _LABELS, variant_of="csv"
+)

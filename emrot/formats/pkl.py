@@ -109,7 +109,7 @@ def _open(source: Source, others: Sequence[Source] = ()) -> Document:
         if edit.renamed or edit.removed or {*edit.added} - {*_SHIFT}:
             raise UsageError(f"{source.name} has no room for other columns. Write .csv or .star.")
         kind = "f4" if _MATRIX in own and own[_MATRIX].itemsize == 4 else "f8"
-        if _write_arrays(stream, edit.applied_to(table, source.notices), None, kind) != table.count:
+        if _write_arrays(stream, edit.applied_to(table, source.notices), kind) != table.count:
             source.notices.add(
                 f"The output has other rows than {source.name}, so it no longer fits that file's "
                 "images and CTF file. Do this to the original table, and export that."
@@ -118,21 +118,19 @@ def _open(source: Source, others: Sequence[Source] = ()) -> Document:
     return Document(source.name, PKL, [table], source.notices, rewrite)
 
 
-def write_pkl(stream: BinaryIO, table: TableToWrite, ctf_stream: BinaryIO | None = None) -> None:
+def _write(stream: BinaryIO, table: TableToWrite) -> None:
     """Write the poses, and the CTF to its own stream. A table with no poses is a CTF file."""
     has_poses = _MATRIX[0] in table.labels
-    written = {_IMAGE, *_MATRIX, *_SHIFT, *(_CTF if ctf_stream or not has_poses else ())}
+    written = {_IMAGE, *_MATRIX, *_SHIFT, *(_CTF if table.ctf_stream or not has_poses else ())}
     if lost := [label for label in table.labels if label not in written]:
         table.notices.add(f"{table.path} has no place for {listing(lost)}.")
-    _write_arrays(stream, table, ctf_stream, "f8")
+    _write_arrays(stream, table, "f8")
 
 
-def _write_arrays(
-    stream: BinaryIO, table: TableToWrite, ctf_stream: BinaryIO | None, kind: str
-) -> int:
-    """Return the number of rows."""
+def _write_arrays(stream: BinaryIO, table: TableToWrite, kind: str) -> int:
+    """Write the arrays with numbers of the NumPy type `kind`, and return the number of rows."""
     poses = [labels for labels in (_MATRIX, _SHIFT) if {*labels} & {*table.labels}]
-    ctf_stream = ctf_stream if poses else stream
+    ctf_stream = table.ctf_stream if poses else stream
     groups = [*poses, *([_CTF] if ctf_stream else [])]
     needed = [*(_MATRIX if poses == [_SHIFT] else ()), *(x for labels in groups for x in labels)]
     if lacking := [label for label in needed if label not in table.labels]:
@@ -168,5 +166,5 @@ def _write_arrays(
 
 
 PKL = Format(
-    "pkl", "cryoDRGN pickle", (".pkl",), is_pickle, _open, write_pkl, binary=True, open_with=_open
+    "pkl", "cryoDRGN pickle", (".pkl",), is_pickle, _open, _write, binary=True, open_with=_open
 )

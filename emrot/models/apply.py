@@ -21,8 +21,7 @@ from emrot.models.pdb import PdbModel
 from emrot.models.placing import Model, Placing
 from emrot.models.pose import Pose, RowChoice, poses_in_rows
 from emrot.notebook import facts_html
-from emrot.particles import InputOptions
-from emrot.particles.opening import TableLike
+from emrot.options import InputOptions, TableLike, Unpack, given_flags
 from emrot.presets import ConventionLike, resolve
 from emrot.rotations import Floats
 from emrot.streaming import PathLike
@@ -89,8 +88,8 @@ def apply_to_model(
     ncode_in: int = 1,
     ncode_out: int = 1,
     sides: str | None = None,
-    angpix: float | None = None,
     overwrite: bool = False,
+    **options: Unpack[InputOptions],
 ) -> ModelReport:
     """Write the model moved by x' = R·(x - c) + c + t.
 
@@ -106,11 +105,11 @@ def apply_to_model(
     matrix
         R as a 3×3 matrix, or R and t as a 3×4 one; an array or pasted text. Text may also be
         MTRIX or BIOMT lines, or an operator as ChimeraX, REFMAC, O, LSQMAN or Phenix prints it.
-    pose, row, angpix
-        R and t from a particle table or a Phaser file: the row, from 1, and the table's pixel
-        size in Å if it states none. `convention` then overrides the table's own. Several rows, as
-        a list, ``"1-4"`` or ``"all"``, give a copy each, with new names for its chains and with
-        only its atoms and ADPs. Without `row`, all copies of Phaser's one solution are placed.
+    pose, row
+        R and t from a particle table or a Phaser file, and the row, from 1. The input options
+        describe that table, and `convention` may stand for `source`. Several rows, as a list,
+        ``"1-4"`` or ``"all"``, give a copy each, with new names for its chains and with only its
+        atoms and ADPs. Without `row`, all copies of Phaser's one solution are placed.
     translate, fractional
         t, in Å or as fractions of the cell. It adds to that of a matrix or a pose.
     center
@@ -134,6 +133,7 @@ def apply_to_model(
         Phaser file, and otherwise "both".
     overwrite
         Replace the output if it exists.
+    **options
 
     Examples
     --------
@@ -145,7 +145,7 @@ def apply_to_model(
     """
     check_output(output, overwrite)
     check_extension(output, "a model", _MODELS)
-    poses = _given_poses(rotation, convention, matrix, pose, row, angpix)
+    poses = _given_poses(rotation, convention, matrix, pose, row, options)
     placing = Placing(
         translate, fractional, center, inverse, cell, spacegroup, ncode_in, ncode_out, sides
     )
@@ -184,16 +184,18 @@ def _given_poses(
     matrix: str | RotationsLike | None,
     pose: "TableLike | None",
     row: RowChoice | None,
-    angpix: float | None,
+    options: InputOptions,
 ) -> list[Pose]:
     if sum(given is not None for given in (rotation, matrix, pose)) > 1:
         raise UsageError("Give only one of `--rotation`, `--matrix` and `--pose`.")
     if pose is not None:
-        return poses_in_rows(pose, row, InputOptions(convention, angpix=angpix))
+        if convention is not None and options.get("source") is not None:
+            raise UsageError("Give the convention of `--pose` once: with `--as` or with `--from`.")
+        return poses_in_rows(pose, row, {**options, "source": convention or options.get("source")})
     if row is not None:
         raise UsageError("`--row` goes with `--pose`.")
-    if angpix is not None:
-        notify(no_effect(["`--angpix`"], "it is the pixel size of `--pose`"))
+    if idle := given_flags(options):
+        notify(no_effect(idle.values(), "only the table of `--pose` is read by such options"))
     turn, typed = given_motion(rotation, convention, matrix)
     is_phasers = isinstance(rotation, str) and has_phaser_lines(rotation)
     return [Pose(turn, np.zeros(3) if typed is None else typed[:, 3], None, is_phasers)]
@@ -211,7 +213,8 @@ def _write(
     if isinstance(atoms, PdbModel):
         structure = crossing.read_structure(source.name, b"".join(atoms.lines), is_cif=False)
         return _as_model(atoms, structure, CifModel).write(stream, motion, crystal), lines
-    atoms.write(buffer := io.BytesIO(), motion, crystal)
+    buffer = io.BytesIO()
+    atoms.write(buffer, motion, crystal)
     structure = crossing.read_structure(source.name, buffer.getvalue(), is_cif=True)
     # Counting on the PDB side leaves out what did not come across.
     return _as_model(atoms, structure, PdbModel).write(stream, IDENTITY, crystal), lines
@@ -231,7 +234,7 @@ def _write_copies(
     structure = crossing.read_structure(source.name, data, isinstance(atoms, CifModel))
     whole, names = crossing.with_copies(structure, motions)
     lines = [
-        f"Copy {number}, chain{'s' * (len(chains) > 1)} {listing(chains.values())}: "
+        f"Copy {number}, chain{'s' if len(chains) > 1 else ''} {listing(chains.values())}: "
         + _motion_text(motion)
         for number, (chains, motion) in enumerate(zip(names, motions, strict=True), 1)
     ]

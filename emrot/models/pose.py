@@ -1,10 +1,10 @@
 """Rows of a particle table or of a Phaser file, as motions."""
 
 import re
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
 from itertools import groupby
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
 import numpy as np
 
@@ -12,10 +12,9 @@ from emrot.crystal import Cell
 from emrot.errors import DataError, UsageError, counted, listing, notify
 from emrot.formats import phaser
 from emrot.operations.convert.rewrite import places_search_model
-from emrot.particles import InputOptions, ParticleTable, Units
+from emrot.options import TableLike
+from emrot.particles import ParticleTable, Units, open_particles
 from emrot.particles.coding.decode import decode
-from emrot.particles.opening import TableLike, open_table
-from emrot.presets.fields import components
 from emrot.rotations import Floats
 from emrot.streaming import Rows
 
@@ -39,25 +38,27 @@ class Pose:
     kind: str = "copies"  # or "trials" or "mates", which are alternatives to each other
 
 
-def poses_in_rows(data: TableLike, row: RowChoice | None, options: InputOptions) -> list[Pose]:
+def poses_in_rows(data: TableLike, row: RowChoice | None, options: Mapping[str, Any]) -> list[Pose]:
     """Return the chosen rows, from 1. None will do for one row, or for one solution of Phaser's."""
     numbers = None if row is None else _row_numbers(row)
-    with open_table(data, options) as table:
+    with open_particles(data, options) as opened:
+        table = opened.table(every_row=True)
+        most = _MOST_COPIES if row is not None or places_search_model(table) else 1
+        table = replace(table, chooses=lambda x: np.isin(x + 1, numbers) if numbers else x < most)
         found: dict[int, Pose] = {}
-        count, most = 0, _MOST_COPIES if row is not None or places_search_model(table) else 1
-        for chunk in table.block.chunks():
-            count += len(chunk)
-            places = chunk.row_numbers + 1
-            if (chosen := np.isin(places, numbers) if numbers else places <= most).any():
-                rows = table.reject_bad_rows(chunk.select(chosen), table.shift_labels)
-                found |= zip(places[chosen].tolist(), _poses(table, rows), strict=True)
+        for rows in table.chunks(table.shift_labels):
+            if len(rows):
+                found |= zip((rows.row_numbers + 1).tolist(), _poses(table, rows), strict=True)
             if numbers and len(found) == len(numbers):
                 break
-        for number in numbers or [1]:
-            if number not in found:
+        count = table.rows_seen
+        for number in numbers or [min(found, default=1)]:
+            if not 0 < number <= count:
                 raise DataError(
                     f"{table.name} has {counted(count, 'row')}, from 1; not row {number}."
                 )
+            if number not in found:
+                raise DataError(f"{table.name}: row {number} cannot be read, and was left out.")
         poses = [found[number] for number in numbers or found]
         if numbers:
             _note_mixture(poses)
@@ -96,12 +97,11 @@ def _poses(table: ParticleTable, rows: Rows) -> list[Pose]:
             return [None] * len(rows)
         values = np.transpose([rows.numbers(table.labels.find(label)) for label in labels])
         is_given = np.any([[bool(cell) for cell in cells(label)] for label in labels], axis=0)
-        for place in np.flatnonzero(is_given & ~np.isfinite(values).all(axis=1))[:1]:
-            raise rows.error(place, f"{keyword} is not three numbers")
+        rows.refuse(is_given & ~np.isfinite(values).all(axis=1), f"{keyword} is not three numbers")
         return [vector if given else None for vector, given in zip(values, is_given, strict=True)]
 
     particles = decode(Units(table), rows, ["rotation", "shift"])
-    fractions = vectors(table.sources.labels_of(components("fractional")), "FRAC")
+    fractions = vectors(table.sources.labels_of(["fractional"]), "FRAC")
     cartesian = vectors(phaser.CARTESIAN, "ORTH")
     groups, sets, ensembles = map(cells, (phaser.SPACE_GROUP, phaser.SET, phaser.ENSEMBLE))
     kinds = [*map(_kind, cells(phaser.KIND), cells(phaser.NOTES), cells(phaser.OPERATOR))]

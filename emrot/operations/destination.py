@@ -8,9 +8,9 @@ from emrot.errors import Notices, UsageError
 from emrot.formats.extensions import check_table_extension
 from emrot.formats.readable import write_readably
 from emrot.formats.registry import FORMATS, format_for
-from emrot.formats.star.writer import write_pairs
-from emrot.particles import Precision
-from emrot.particles.recognising.recognised import LABELLED_FORMATS, RecognisedTable
+from emrot.particles import ParticleTable, Precision
+from emrot.particles.bodies import in_step
+from emrot.particles.recognising.recognised import RecognisedTable
 from emrot.presets import Preset
 from emrot.streaming import Document, Edit, Format, PathLike, Table, TableToWrite
 from emrot.streaming.chunks import without_copy_number
@@ -30,7 +30,6 @@ class Destination:
     overwrite: bool
     precision: Precision
     keeps_bytes: bool  # it is the input's format, whose bytes stay around the edits
-    is_one_of_many: bool = False  # the name of its tomogram was put into its file name
 
     @classmethod
     def of(
@@ -54,21 +53,57 @@ class Destination:
             document.notices.add(_changed_format(document, path, kind))
         if decimals not in (None, places):
             document.notices.add(f"`--decimals` is not used: a {kind.title} file has fixed fields.")
-        precision = Precision(exact, places, kind.binary, is_fixed=kind.decimals is not None)
+        is_fixed = kind.decimals is not None
+        precision = Precision(exact, decimals=places, binary=kind.binary, is_fixed=is_fixed)
         return cls(path, kind, overwrite, precision, keeps_bytes)
 
-    def save(self, tables: Sequence[RecognisedTable], edits: Mapping[Table, Edit]) -> list[str]:
-        """Write the tables' document with its edits. Return the blocks that had no place."""
+    @classmethod
+    def for_edit(cls, table: ParticleTable, path: PathLike, overwrite: bool) -> "Destination":
+        """Return where an edited table goes. It keeps its columns, whatever the output's format."""
+        document = table.document
+        destination = cls.of(document, path, output_format(document, path), overwrite)
+        if destination.format.has_blocks and table.layout_format not in (None, destination.format):
+            document.notices.add(
+                f"{path} has the columns of {document.name} as they are. For a STAR file that a "
+                "program opens, export it with `emrot convert`."
+            )
+        return destination
+
+    def save(self, tables: Sequence[ParticleTable], edits: Mapping[Table, Edit]) -> list[str]:
+        """Write the tables' document with its edits, and any file that goes beside it.
+
+        Return the blocks that had no place.
+        """
         first, document = tables[0], tables[0].document
+        edits, written = in_step(tables, edits), document.tables
         if self.keeps_bytes:
             assert document.rewrite
             with open_output(self.path, self.overwrite) as stream:
                 document.rewrite(stream, edits)
-            return []
-        every_block = document.format is None and self.format.name == "star"
+        else:
+            written = self._save_anew(tables, edits)
+        if self.format.write_companion:
+            edited = edits[first.block].applied_to(first.block, document.notices)
+            self.format.write_companion(replace(edited, path=str(self.path)), first.rows_written)
+        return other_blocks(document, written)
+
+    def write(self, stream: BinaryIO, table: TableToWrite, is_export: bool = True) -> None:
+        """Write a whole table in this format."""
+        if self.format.write is None:
+            raise UsageError(
+                f"emrot reads and rewrites {self.format.title}, but cannot make them: write CSV."
+            )
+        write_readably(self.format, stream, replace(table, path=str(self.path)), is_export)
+
+    def _save_anew(
+        self, tables: Sequence[ParticleTable], edits: Mapping[Table, Edit]
+    ) -> list[Table]:
+        """Write the document in a format that is not its own, and return the blocks written."""
+        first, document = tables[0], tables[0].document
+        every_block = document.format is None and self.format.has_blocks
         if len(tables) > 1 and not every_block:
             raise UsageError(f"A {self.format.title} file holds one table: choose with `--block`.")
-        if self.format.name not in (*LABELLED_FORMATS, first.layout_format):
+        if not self.format.takes_any_labels and self.format is not first.layout_format:
             raise UsageError(
                 f"{self.path} would be a {self.format.title} file, but {document.name} is not. "
                 "Keep its format here, and export with `emrot convert` to the program's own."
@@ -80,17 +115,8 @@ class Destination:
         with open_output(self.path, self.overwrite) as stream:
             for block in blocks:
                 edit = edits.get(block, UNCHANGED)
-                self._write_block(stream, first, block, edit, block in continuing)
-        return other_blocks(document, blocks)
-
-    def write(self, stream: BinaryIO, table: TableToWrite, is_export: bool = True) -> None:
-        """Write a whole table in this format."""
-        if self.format.write is None:
-            raise UsageError(
-                f"emrot reads and rewrites {self.format.title}, but cannot make them: write CSV."
-            )
-        table = replace(table, path=str(self.path), is_one_of_many=self.is_one_of_many)
-        write_readably(self.format, stream, table, is_export)
+                self._write_block(stream, first, block, edit, continues=block in continuing)
+        return blocks
 
     def _write_block(
         self, stream: BinaryIO, like: RecognisedTable, block: Table, edit: Edit, continues: bool
@@ -100,36 +126,32 @@ class Destination:
         # RELION's version line belongs to the layout that has an optics block.
         complete = not layout.optics or any(t.name == layout.optics.block for t in document.tables)
         preamble = layout.preamble if complete else ""
-        unnamed = like.layout_format == "star" and not block.has_name
+        unnamed = like.layout_format and like.layout_format.has_blocks and not block.has_name
         name = layout.block if unnamed else without_copy_number(block.name)
-        if not complete and document.format and self.format.name == "star":
+        if not complete and document.format and self.format.has_blocks:
             document.notices.add(
                 f"{self.path} has no optics block, as {document.name} has none. RELION needs one: "
                 "give `--angpix`, or write the poses back into the original file with `--into`."
             )
         edited = edit.applied_to(block, document.notices)
         edited = replace(edited, name=name, preamble=preamble, continues_block=continues)
-        if block.is_key_value:
-            write_pairs(stream, edited)
-            return
-        if (
-            self.format.fixed_labels
-            and list(self.format.fixed_labels(block.labels)) != edited.labels
-        ):
+        fixed = self.format.fixed_labels
+        if fixed and list(fixed(block.labels)) != edited.labels:
             raise UsageError(f"A {self.format.title} file has other columns: give its program.")
-        if not edited.labels:
+        if not edited.labels and not block.is_key_value:
             raise UsageError(f"The block {name!r} has no columns.")
         self.write(stream, replace(edited, style=layout.style), is_export=False)
 
 
-def save_key_values(document: Document, path: PathLike, overwrite: bool) -> None:
-    """Write a script's blocks of keys and values, with no table among them, as STAR."""
+def save_key_values(document: Document, path: PathLike, kind: Format, overwrite: bool) -> None:
+    """Write a script's blocks of keys and values, with no table among them."""
+    assert kind.write
     continuing = _continuing_tables(document.tables, document.notices)
     with open_output(path, overwrite) as stream:
         for block in document.tables:
             table = UNCHANGED.applied_to(block, document.notices)
             name = without_copy_number(block.name)
-            write_pairs(stream, replace(table, name=name, continues_block=block in continuing))
+            kind.write(stream, replace(table, name=name, continues_block=block in continuing))
 
 
 def _continuing_tables(tables: Sequence[Table], notices: Notices) -> list[Table]:
@@ -169,21 +191,18 @@ def other_blocks(document: Document, written: Sequence[Table]) -> list[str]:
 
 
 def output_format(document: Document, path: PathLike, target: Preset | None = None) -> Format:
-    """Go by the extension. Where it names no format, keep the input's if that can serve."""
+    """Return the format that the extension names; or else the input's, if that can serve."""
     named, own = format_for(path), document.format
-    targets = (
-        [x for x, layout in target.tables.items() if not layout.needs_extension] if target else []
-    )
-    if named is FORMATS["csv"] and ("peet" in targets or (own is FORMATS["peet"] and not target)):
-        return FORMATS["peet"]
+    layouts = target.tables.items() if target else ()
+    targets = [FORMATS[name] for name, layout in layouts if not layout.needs_extension]
     if named:
-        return named
-    if targets and not (own and own.name in targets):
-        theirs = FORMATS[targets[0]]
+        wanted = targets if target else filter(None, [own])
+        return next((kind for kind in wanted if kind.variant_of == named.name), named)
+    if targets and own not in targets:
         # SPIDER's users choose their own extension.
-        any_name = not theirs.extensions and suffix_of(path) not in NEUTRAL_SUFFIXES
-        if any_name or not own or own.name not in LABELLED_FORMATS:
-            return theirs
+        any_name = not targets[0].extensions and suffix_of(path) not in NEUTRAL_SUFFIXES
+        if any_name or not own or not own.takes_any_labels:
+            return targets[0]
     if own is None:
         raise UsageError(f"The extension of {path} names no format: use .star, .csv, .par, ….")
     return own

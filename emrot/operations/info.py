@@ -1,34 +1,35 @@
 """What a file holds."""
 
 import re
+from collections.abc import Mapping
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 
 from emrot.errors import DataError, counted, listing
-from emrot.particles import InputOptions, ParticleTable, Units
-from emrot.particles.opening import find_tables, open_input
-from emrot.streaming import PathLike, Rows, Table
+from emrot.particles import ParticleTable, Units, open_particles
+from emrot.streaming import PathLike, Rows
 from emrot.streaming.columns import Floats
 
 
 @dataclass
 class _Tally:
-    """A block's rows, the range of each angle column, and its pixel sizes."""
+    """The range of each of a table's angle columns, and its pixel sizes."""
 
-    rows: int = 0
     ranges: dict[str, tuple[float, float]] = field(default_factory=dict)
     pixel_sizes: set[float] = field(default_factory=set)
 
 
-def describe(path: PathLike, options: InputOptions) -> list[tuple[str, str]]:
-    """Return a file's facts as headings and texts. Bad rows are counted, not refused."""
-    with open_input(path, options.passthrough) as document:
+def describe(path: PathLike, options: Mapping[str, Any]) -> list[tuple[str, str]]:
+    """Return a file's facts as headings and texts. Rows that cannot be read are only counted."""
+    with open_particles(path, {**options, "drop_bad_rows": True}) as opened:
+        document = opened.document
         assert document.format
         try:
-            found, trouble = find_tables(document, options, need_angles=False), ""
+            found, trouble = opened.tables(need_angles=False), ""
         except DataError as error:
-            if options.columns or options.block:
+            if options.get("columns") or options.get("block"):
                 raise
             found, trouble = [], str(error)
         by_block = {table.block: table for table in found}
@@ -37,36 +38,32 @@ def describe(path: PathLike, options: InputOptions) -> list[tuple[str, str]]:
         facts.append(("Program", f"{program.title} ({program.name})" if program else "not known"))
         for block in document.tables:
             table = by_block.get(block)
-            tally = _tally(block, table)
-            size = f"{counted(tally.rows, 'row')}, {counted(len(block.labels), 'column')}"
-            size = counted(len(block.labels), "value") if block.is_key_value else size
-            is_star = document.format.name == "star"
-            facts.append(("Block", f"data_{block.name}: {size}") if is_star else ("Rows", size))
-            if table:
-                facts += _about_poses(table, tally)
-        facts += [("Angles", trouble)] if trouble else []
-        document.notices.issue()
+            about_poses = _about_poses(table) if table else []
+            count = table.rows_seen if table else sum(block.map(len))
+            size = f"{counted(count, 'row')}, {counted(len(block.labels), 'column')}"
+            if block.is_key_value:
+                size = counted(len(block.labels), "value")
+            if document.format.has_blocks:
+                facts.append(("Block", f"data_{block.name}: {size}"))
+            else:
+                facts.append(("Rows", size))
+            facts += about_poses
+        if trouble:
+            facts.append(("Angles", trouble))
     return facts
 
 
-def _tally(block: Table, table: ParticleTable | None) -> _Tally:
-    def look(chunk: Rows) -> tuple[int, dict[str, Floats], Floats]:
-        if table is None:
-            return len(chunk), {}, np.zeros(0)
-        rows = table.reject_bad_rows(chunk)
-        labels = [*table.angle_labels, *reversed(table.extra_turns)]
-        ends = {
-            x: np.array([f(rows.numbers(x)) for f in (np.min, np.max)]) for x in labels if len(rows)
-        }
+def _tally(table: ParticleTable) -> _Tally:
+    def look(rows: Rows) -> tuple[dict[str, Floats], Floats]:
+        labels = [*table.angle_labels, *reversed(table.extra_turns)] if len(rows) else []
+        ends = {x: np.array([rows.numbers(x).min(), rows.numbers(x).max()]) for x in labels}
         try:
-            sizes = np.unique(Units(table).read(rows, "pixel_size"))
+            return ends, np.unique(Units(table).read(rows, "pixel_size"))
         except DataError:
-            sizes = np.zeros(0)
-        return len(chunk), ends, sizes
+            return ends, np.zeros(0)
 
     tally = _Tally()
-    for count, ends, sizes in block.map(look):
-        tally.rows += count
+    for ends, sizes in table.map(look):
         tally.pixel_sizes.update(np.round(sizes, 5).tolist())
         for label, (low, high) in ends.items():
             before = tally.ranges.get(label, (low, high))
@@ -74,8 +71,9 @@ def _tally(block: Table, table: ParticleTable | None) -> _Tally:
     return tally
 
 
-def _about_poses(table: ParticleTable, tally: _Tally) -> list[tuple[str, str]]:
-    table.give_last_notices()
+def _about_poses(table: ParticleTable) -> list[tuple[str, str]]:
+    tally = _tally(table)
+    table.finish(reports_dropped=True)
     preset = table.angles.preset if table.angles else None
     width = max(map(len, tally.ranges), default=0)
     none = f"none recognised among {listing(table.block.labels)}"

@@ -67,15 +67,19 @@ def summary(report: Report, where_to_see_all: str = "") -> str:
     Given a sentence on `where_to_see_all`, the lists of columns are in brief, and it follows them.
     """
     lines = [_headline(report), *(f"Notice: {text}" for text in report.notices)]
-    lines += [f"Dropped {counted(report.dropped, 'bad row')}."] * bool(report.dropped)
+    if report.dropped:
+        lines.append(f"Dropped {counted(report.dropped, 'bad row')}.")
     lines += report._details
     whole = report.left_behind, filled_in(report.filled, in_brief=False)
     brief = report._left_in_brief or report.left_behind, filled_in(report.filled, in_brief=True)
     left, filled = brief if where_to_see_all else whole
-    lines += [paragraph("Left behind", left)] if left else []
-    lines += [paragraph("Filled in", filled, "; ")] if filled else []
-    is_cut = ({*left}, filled) != ({*whole[0]}, whole[1])
-    return "\n".join([*lines, *[where_to_see_all] * is_cut])
+    if left:
+        lines.append(paragraph("Left behind", left))
+    if filled:
+        lines.append(paragraph("Filled in", filled, "; "))
+    if ({*left}, filled) != ({*whole[0]}, whole[1]):
+        lines.append(where_to_see_all)
+    return "\n".join(lines)
 
 
 def _headline(report: Report) -> str:
@@ -91,7 +95,6 @@ def make_report(
     output: PathLike = "",
     target: str = "",
     *,
-    growth: int = 1,
     left_behind: Sequence[str] = (),
     zeros: Collection[str] = (),
     filled: dict[str, str] | None = None,
@@ -99,11 +102,11 @@ def make_report(
 ) -> Report:
     """Issue the notices about tables that have been read to their end, and sum up.
 
-    Each row that was kept became `growth` rows. `zeros` are the columns left behind that held
-    nothing else, and `details` are further lines of the summary.
+    `zeros` are the columns left behind that held nothing else, and `details` are further lines of
+    the summary.
     """
     for table in tables:
-        table.give_last_notices()
+        table.finish(reports_dropped=True)
     first = tables[0]
     known = first.angles.preset if first.angles else first.program
     source = known.name if known else "no angles"
@@ -112,7 +115,7 @@ def make_report(
         action,
         source,
         target or source,
-        rows=growth * sum(table.rows_kept for table in tables),
+        rows=sum(table.rows_written for table in tables),
         dropped=sum(table.rows_dropped for table in tables),
         left_behind=tuple(left_behind),
         filled=filled or {},

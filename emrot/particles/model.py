@@ -6,7 +6,7 @@ asked for, since decoding parses only the columns that are wanted.
 """
 
 from collections.abc import Mapping
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, is_dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 
 from emrot.presets.fields import split_axis
 from emrot.rotations import Convention
-from emrot.streaming.columns import Floats, Ints, Text
+from emrot.streaming.columns import Floats, Ints, Text, pick
 
 
 @dataclass(frozen=True)
@@ -112,7 +112,10 @@ class Particles:
     optics: Optics
     filament: Filament
     position: Floats | None = None  # (n, 3) the box's centre, from that of the first voxel
-    shift_prior: Floats | None = None  # (n, 3)
+    # (n, 3, 3) S, where a table keeps a part of R apart: R = S·A. The priors belong to A.
+    extra_turn: Floats | None = None
+    angle_prior: Floats | None = None  # (n, 3) in the program's own convention; NaN where unset
+    shift_prior: Floats | None = None  # (n, 3) along the axes before S; NaN where unset
     fractional: Floats | None = None  # (n, 3) a translation, in fractions of the unit cell
     class_number: Floats | None = None
     half_set: Floats | None = None
@@ -135,12 +138,36 @@ class Particles:
             holder[_RENAMED.get(name, name)] = value
         return cls(row, **own, **{part: kind(**parts[part]) for part, kind in _PARTS.items()})
 
+    @property
+    def centre(self) -> Floats | None:
+        """``(n, 3)``: where each particle is in its micrograph or tomogram, wherever its box is."""
+        return None if self.position is None else self.position + self.shift
+
+    def with_centre(self, centre: Floats) -> "Particles":
+        """Return the particles with the shifts that put them there. Their boxes stay."""
+        assert self.position is not None
+        return replace(self, shift=centre - self.position)
+
+    def take(self, places: NDArray[Any]) -> "Particles":
+        """Keep or repeat some of the particles, by a mask or by their rising places."""
+        taken: Particles = _taken(self, np.arange(len(self.row))[places])
+        return taken
+
     def field(self, name: str) -> Any:
         """Return the values that a preset calls `name`, such as "defocus_u" or "shift_x"."""
         name, axis = split_axis(name)
         holder = getattr(self, _PART_OF[name]) if name in _PART_OF else self
         values = getattr(holder, _RENAMED.get(name, name))
         return values if axis is None else values[:, axis]
+
+
+def _taken(value: Any, places: Ints) -> Any:
+    if isinstance(value, Rotations):
+        return Rotations(value.values[places], value.convention)
+    if is_dataclass(value) and not isinstance(value, type):
+        parts = {item.name: _taken(getattr(value, item.name), places) for item in fields(value)}
+        return replace(value, **parts)
+    return None if value is None else pick(value, places)
 
 
 _PARTS: dict[str, Any] = {"identity": Identity, "ctf": Ctf, "optics": Optics, "filament": Filament}

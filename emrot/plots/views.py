@@ -1,13 +1,15 @@
 """Count viewing directions in cells of equal area."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from emrot.errors import DataError
-from emrot.particles import InputOptions, Units
+from emrot.options import TableLike
+from emrot.particles import Units, open_particles
 from emrot.particles.coding.decode import decode
-from emrot.particles.opening import TableLike, open_table
 from emrot.presets import resolve
 from emrot.streaming import Rows
 from emrot.streaming.columns import Floats, Ints
@@ -62,15 +64,15 @@ class Views:
 
 
 def count_views(
-    data: TableLike, options: InputOptions, sym: str = "C1", box: int | None = None
+    data: TableLike, options: Mapping[str, Any], sym: str = "C1", box: int | None = None
 ) -> Views:
-    """Stream a table. A viewing direction is R's last row: the image's z in the map's axes."""
+    """Count a table's viewing directions. Each is R's last row: the image's z in the map's axes."""
     grids, relion = [Cells(rings) for rings in _RINGS], resolve("relion").convention
-    with open_table(data, options) as table:
+    with open_particles(data, options) as opened:
+        table = opened.table()
         group, units = table.point_group(sym), Units(table)
 
-        def look(chunk: Rows) -> tuple[list[Ints], float | None]:
-            rows = table.reject_bad_rows(chunk)
+        def look(rows: Rows) -> tuple[list[Ints], float | None]:
             matrices = decode(units, rows, ["rotation"]).rotation.matrices
             x, y, z = (matrices[:, 2] @ group.matrices).reshape(-1, 3).T
             azimuth = np.arctan2(y, x)
@@ -85,9 +87,10 @@ def count_views(
 
         totals: list[Ints] = []
         half_box = None
-        for parts, size in table.block.map(look, max(len(group) // 8, 1)):
+        for parts, size in table.map(look, growth=max(len(group) // 8, 1)):
             totals = [a + b for a, b in zip(totals, parts, strict=True)] if totals else parts
             half_box = half_box or size
+        table.finish(reports_dropped=True)
     if not table.rows_kept:
         raise DataError(f"{table.name} has no particles.")
     views = table.rows_kept * len(group)

@@ -29,7 +29,7 @@ class Rows(ABC):
     """
 
     def __init__(self, start: int, count: int, faults: dict[int, str] | None = None) -> None:
-        self.start = start  # rows of the table before this chunk
+        self.start = start
         self.index = np.arange(count)  # the rows of the chunk that are selected, rising
         self._faults = faults or {}
         self._whole = True
@@ -83,8 +83,13 @@ class Rows(ABC):
 
     def check(self) -> None:
         """Raise for the first row that could not be split into fields."""
-        for row in np.flatnonzero(self.faulty)[:1]:
-            raise self.error(row, self.fault(row))
+        self.refuse(self.faulty, self.fault)
+
+    def refuse(self, bad: Mask, cause: str | Callable[[int], str], label: str = "") -> None:
+        """Raise for the first row that is marked `bad`, if any. A callable `cause` gets it."""
+        if bad.any():
+            row = int(bad.argmax())
+            raise self.error(row, cause if isinstance(cause, str) else cause(row), label)
 
     @property
     def faulty(self) -> Mask:

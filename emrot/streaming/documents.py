@@ -36,9 +36,12 @@ class Format:
     # Where columns go by position: the smallest set of them that holds the labels given.
     fixed_labels: Callable[[Sequence[str]], Sequence[str]] | None = None
     binary: bool = False
+    takes_any_labels: bool = False  # it names its own columns, so it may hold any program's
+    has_blocks: bool = False  # a file holds several named tables, and keys with values
+    variant_of: str = ""  # the more general format whose extensions its files have
     decimals: int | None = None  # where the format fixes them
     has_bare_rows: bool = False  # a row may lack the pose that others have
-    # Called after an export with its table and its count of rows, for a file that goes beside it.
+    # Called with a table that was written and its count of rows, for a file that goes beside it.
     write_companion: Callable[[TableToWrite, int], None] | None = None
     # Opens a file together with its passthrough files, where the format has such.
     open_with: Callable[[Source, Sequence[Source]], Document] | None = None

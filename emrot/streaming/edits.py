@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, BinaryIO
 
 import numpy as np
 
@@ -30,6 +30,7 @@ class TableToWrite:
     style: Sequence[str] = ()
     continues_block: bool = False  # it belongs to the STAR block that was written before it
     is_one_of_many: bool = False  # the name of its tomogram was put into its file name
+    ctf_stream: BinaryIO | None = None  # a second file, for a format that keeps the CTF apart
     is_key_value: bool = False  # its one row is a STAR block of keys and values
 
 
@@ -91,9 +92,13 @@ class Edit:
         """Return the `new` values, with those of the column `old` wherever there are none."""
         if old and new is None:
             return rows.column(old)
-        if not old or not isinstance(new, Computed) or not (kept := np.isnan(new.values)).any():
+        if not old or not isinstance(new, Computed):
             return new
-        if isinstance(before := rows.column(old), np.ndarray):
+        kept = np.isnan(new.values)
+        if not kept.any():
+            return new
+        before = rows.column(old)
+        if isinstance(before, np.ndarray):
             return Computed(np.where(kept, rows.numbers(old), new.values), None)
         text = columns.as_text(Computed(np.nan_to_num(new.values), new.decimals))
         places = np.flatnonzero(kept)

@@ -5,11 +5,8 @@ import pytest
 from numpy.testing import assert_allclose
 
 import emrot
-from emrot.particles import Units
-from emrot.particles.coding.decode import decode
-from emrot.particles.model import Particles
-from emrot.particles.opening import open_table
-from emrot.particles.options import InputOptions
+from emrot.particles import Particles, open_particles
+from emrot.particles.coding.decode import read
 from emrot.presets.fields import FIELDS, split_axis
 from emrot.streaming.text import TextRows
 from tests import support
@@ -26,9 +23,9 @@ def test_every_common_field_is_an_attribute(name):
 def test_lengths_arrive_in_angstrom():
     tables = support.relion_tables(pixel_sizes=[1.5, 2.5])
     rows = tables["particles"]
-    with open_table(tables, InputOptions()) as table:
+    with open_particles(tables, {}) as opened:
         wanted = ["rotation", "shift", "position", "stack", "index", "defocus_u", "class"]
-        particles = decode(Units(table), next(table.block.chunks()), wanted)
+        (particles,) = read(opened.table(), *wanted)
     sizes = np.resize([1.5, 2.5], 8)[:, None]
     assert_allclose(particles.position[:, :2], rows.filter(like="rlnCoordinate") * sizes)
     assert_allclose(particles.shift[:, :2], -rows.filter(like="rlnOrigin"))

@@ -1,4 +1,4 @@
-"""Write the ``.csg`` group with which cryoSPARC imports a ``.cs`` export."""
+"""Write the ``.csg`` group with which cryoSPARC imports a ``.cs`` file."""
 
 import os
 import re
@@ -16,16 +16,16 @@ _TYPES = {"alignments_class": "alignments3D", "components_mode": "components"}
 
 
 def write_group(table: TableToWrite, count: int) -> None:
-    """Write a group beside an export. The export is in place, so trouble is only a notice."""
+    """Write a group beside a ``.cs`` file. That is complete, so trouble is only a notice."""
     data = Path(table.path)
-    if data.suffix.lower() != ".cs" or not data.is_file():
+    if data.suffix.lower() != ".cs" or (data.exists() and not data.is_file()):  # such as a pipe
         return
     path = data.with_suffix(".csg")
     try:
         if os.path.lexists(path) and not _is_ours(path):
             table.notices.add(
                 f"{path} was not written by emrot, so it is left as it is, and may not describe "
-                f"{data}. For a group to import, export under another name."
+                f"{data}. For a group to import, write under another name."
             )
             return
         with open_output(path, overwrite=True) as stream:

@@ -11,4 +11,6 @@ def _open(source: Source) -> Document:
     return text_document(CSV, CsvTable(source, sniff(source)))
 
 
-CSV = Format("csv", "CSV", (".csv", ".tsv"), lambda _: True, _open, write_csv)
+CSV = Format(
+    "csv", "CSV", (".csv", ".tsv"), lambda _: True, _open, write_csv, takes_any_labels=True
+)

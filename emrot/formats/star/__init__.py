@@ -9,7 +9,7 @@ from emrot.formats.star.loop import Loop
 from emrot.formats.star.outline import find_tables
 from emrot.formats.star.pairs import Pairs
 from emrot.formats.star.syntax import normalise
-from emrot.formats.star.writer import write_loop
+from emrot.formats.star.writer import write_block
 from emrot.streaming import Document, Edit, Format, Source, Table
 from emrot.streaming.text import CHUNK_BYTES
 
@@ -55,4 +55,13 @@ def rewrite(
         )
 
 
-STAR = Format("star", "STAR", (".star", ".xmd"), _recognise, _open, write_loop)
+STAR = Format(
+    "star",
+    "STAR",
+    (".star", ".xmd"),
+    _recognise,
+    _open,
+    write_block,
+    takes_any_labels=True,
+    has_blocks=True,
+)

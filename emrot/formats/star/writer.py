@@ -19,7 +19,15 @@ _NULL = r"^[.?]$"  # no value at all, in mmCIF and to gemmi
 _NOT_PORTABLE = r"""['\t\r\n]|  |^"|".*[ #]|[ #].*\x22"""
 
 
-def write_loop(stream: BinaryIO, table: TableToWrite) -> None:
+def write_block(stream: BinaryIO, table: TableToWrite) -> None:
+    """Write one block: a loop, or keys and values."""
+    if table.is_key_value:
+        _write_pairs(stream, table)
+    else:
+        _write_loop(stream, table)
+
+
+def _write_loop(stream: BinaryIO, table: TableToWrite) -> None:
     """Write one block with one loop."""
     labels = _labels(table)
     numbered = "bare-labels" not in table.style
@@ -37,7 +45,7 @@ def write_loop(stream: BinaryIO, table: TableToWrite) -> None:
     stream.write(b"\n")
 
 
-def write_pairs(stream: BinaryIO, table: TableToWrite) -> None:
+def _write_pairs(stream: BinaryIO, table: TableToWrite) -> None:
     """Write a table of one row as a block of keys and values."""
 
     def value(column: Column) -> str:

@@ -1,6 +1,6 @@
 """How far apart the poses of two tables are."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
@@ -11,9 +11,9 @@ from emrot.errors import UsageError, counted, no_effect, notify
 from emrot.notebook import facts_html, figures_html
 from emrot.operations.compare.peaks import PeakPairs, pair_peaks
 from emrot.operations.convert.rewrite import places_search_model
-from emrot.particles import ColumnNames, InputOptions, ParticleTable, Units
-from emrot.particles.box_fractions import box_widths, lacks_width, with_shift_box
-from emrot.particles.opening import TableLike, open_table
+from emrot.options import ColumnNames, InputOptions, TableLike, Unpack
+from emrot.particles import ParticleTable, Units
+from emrot.particles.opening import for_second_table, open_two
 from emrot.particles.pairing import QUATERNION, list_particles, pair
 from emrot.presets import ConventionLike
 from emrot.presets.fields import BOX_UNIT
@@ -101,7 +101,7 @@ class Comparison:
             "Confirmed by": ", ".join(self.confirmed_by),
         }
         if self.rotation is not None:
-            facts["From A to B"] = "mirror in z, and " * self.mirrored + "turn by"
+            facts["From A to B"] = "mirror in z, and turn by" if self.mirrored else "turn by"
             facts[""] = matrix_text(self.rotation)
         figures = {
             title: np.percentile(self._columns[name], [50, 90, 100]).tolist()
@@ -119,16 +119,15 @@ def compare_tables(
     sym: str = "C1",
     align: bool = False,
     by_order: bool = False,
-    angpix: float | None = None,
-    source: ConventionLike | None = None,
-    columns: ColumnNames | None = None,
     source_b: ConventionLike | None = None,
     columns_b: ColumnNames | None = None,
-    shift_box: int | None = None,
     cell: CellLike | None = None,
     spacegroup: str | int | None = None,
+    **options: Unpack[InputOptions],
 ) -> Comparison:
     """Measure how far the poses of two tables differ, particle by particle or peak by peak.
+
+    Here `angpix` only serves a table that states no pixel size, and never replaces one.
 
     Parameters
     ----------
@@ -141,17 +140,14 @@ def compare_tables(
         poses may be wrong.
     by_order
         Pair the rows in order, whatever their names say.
-    angpix
-        The pixel size in Å of a table that does not state its own.
-    source, columns, source_b, columns_b
-        The convention and the angle columns of A and of B, where they are not recognised.
-    shift_box
-        The box whose pixels the shifts of a ``.pkl`` count: those of A, or else of B.
+    source_b, columns_b
+        As `source` and `columns`, for B.
     cell, spacegroup
         Take the tables as two lists of rotation-function peaks in this crystal, in the frame of
         NCODE 1. They may differ in length and order: each peak of A gets the peak of B that is
         nearest to any of its symmetry mates. The cell is six numbers, a CRYST1 line, or a PDB,
         mmCIF or MTZ file. The group is by default that of the cell's file, or of Phaser's.
+    **options
 
     Examples
     --------
@@ -159,52 +155,42 @@ def compare_tables(
     >>> pairs.particles.row_b.tolist(), pairs.particles.operator.tolist()
     ([3, 2], ['-x,y+1/2,-z', 'x,y,z'])
     """
-    of_a = InputOptions(source, columns, fallback_angpix=angpix, shift_box=shift_box)
-    of_b = InputOptions(source_b, columns_b, fallback_angpix=angpix)
-    return compare(a, b, (of_a, of_b), sym, align, by_order, cell, spacegroup)
-
-
-def compare(
-    a: TableLike,
-    b: TableLike,
-    options: tuple[InputOptions, InputOptions],
-    sym: str,
-    align: bool,
-    by_order: bool,
-    cell: CellLike | None = None,
-    spacegroup: str | int | None = None,
-) -> Comparison:
-    """Do the work of `compare_tables`, with any options for the two inputs."""
+    of_b = {"source": source_b, "columns": columns_b}
     if cell is not None or spacegroup is not None:
-        _check_options_for_peaks(options[0], sym, align)
-        return _of_peaks(pair_peaks(a, b, options, cell, spacegroup, by_order), by_order)
-    with (
-        open_table(a, options[0], "`table A`") as first,
-        open_table(b, with_shift_box(options[1], first), "`table B`") as second,
-    ):
-        if places_search_model(first):
-            first.notices.add(
-                f"{first.name} has results of molecular replacement, but they are compared row by "
-                "row and with no space group. Give `--cell` to find each one's nearest peak."
-            )
-        group, unit = first.point_group(sym), _shift_unit(first, second)
-        wanted = ["rotation", "shift"] if unit else ["rotation"]
-        listed_a, listed_b = (
-            list_particles(Units(table, {"shift": unit}), other, wanted)
-            for table, other in ((first, second), (second, first))
+        _check_options_for_peaks(sym, align)
+        if options.pop("angpix", None):
+            notify(no_effect(["`--angpix`"], "only the rotations of peaks are compared"))
+        both = options, for_second_table(options) | of_b
+        return _of_peaks(pair_peaks(a, b, both, cell, spacegroup, by_order), by_order)
+    with open_two(a, b, options, of_b, names=("`table A`", "`table B`")) as (one, other):
+        first, second = replace(one, angpix_only_if_missing=True).table(), other.table()
+        result = _of_particles(first, second, sym, align, by_order)
+        if options.get("angpix") and "pixel_size" not in first.used:
+            first.used.add("angpix")
+            reason = "no table lacks a pixel size that is needed"
+            first.notices.add(no_effect(["`--angpix`"], reason))
+    return result
+
+
+def _of_particles(
+    first: ParticleTable, second: ParticleTable, sym: str, align: bool, by_order: bool
+) -> Comparison:
+    if places_search_model(first):
+        first.notices.add(
+            f"{first.name} has results of molecular replacement, but they are compared row by "
+            "row and with no space group. Give `--cell` to find each one's nearest peak."
         )
-        pairing = pair(listed_a, listed_b, by_order)
-        widths = np.ones(len(pairing.pairs.a))
-        if unit == BOX_UNIT:  # the table that knows its boxes turns the fractions into Å
-            table, rows = (
-                (second, pairing.pairs.b) if lacks_width(first) else (first, pairing.pairs.a)
-            )
-            widths, unit = box_widths(table)[rows], "angstrom"
-        if options[0].fallback_angpix and "pixel_size" not in options[0].used | options[1].used:
-            first.notices.add(
-                no_effect(["`--angpix`"], "no table lacks a pixel size that is needed")
-            )
-    pairs, axes = pairing.pairs, 2 + (first.has_volumes and second.has_volumes)
+    group, unit = first.point_group(sym), _shift_unit(first, second)
+    wanted = ["rotation", "shift"] if unit else ["rotation"]
+    listed_a = list_particles(Units(first, {"shift": unit}), second, wanted)
+    listed_b = list_particles(Units(second, {"shift": unit}), first, wanted)
+    pairing = pair(listed_a, listed_b, by_order)
+    pairs, axes = pairing.pairs, min(first.dimensions, second.dimensions)
+    widths = np.ones(len(pairs.a))
+    if unit == BOX_UNIT:  # the table that knows its boxes turns the fractions into Å
+        table, rows = (second, pairs.b) if first.sources.lacks_box_width else (first, pairs.a)
+        parts = table.map(Units(table).box_width, needs=table.shift_labels)
+        widths, unit = np.concatenate(list(parts))[rows], "angstrom"
     assert listed_a.quaternion is not None
     assert listed_b.quaternion is not None
     q_a, q_b = listed_a.quaternion[pairs.a].T, listed_b.quaternion[pairs.b].T
@@ -248,14 +234,12 @@ def compare(
     )
 
 
-def _check_options_for_peaks(options: InputOptions, sym: str, align: bool) -> None:
+def _check_options_for_peaks(sym: str, align: bool) -> None:
     if align or sym.upper() != "C1":
         raise UsageError(
             "`--sym` and `--align` are for particles, and `--cell` and `--spacegroup` for the "
             "peaks of a rotation function. Give only one kind."
         )
-    if options.fallback_angpix:
-        notify(no_effect(["`--angpix`"], "only the rotations of peaks are compared"))
 
 
 def _of_peaks(pairs: PeakPairs, by_order: bool) -> Comparison:
@@ -280,7 +264,7 @@ def _shift_unit(*tables: ParticleTable) -> str:
         return ""
     if all(table.sources.knows_angstrom("shift") for table in tables):
         return "angstrom"
-    if any(map(lacks_width, tables)):
+    if any(table.sources.lacks_box_width for table in tables):
         if any(x.sources.has("box") and x.sources.has("pixel_size") for x in tables):
             return BOX_UNIT
         notify(

@@ -1,22 +1,24 @@
 """Find the convention of unknown columns, from the same particles in a known one."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field
 from itertools import permutations, product
+from typing import Any
 
 import numpy as np
 
-from emrot.errors import DataError, UsageError, notify
+from emrot.errors import FRAME_NAME, DataError, UsageError, notify
 from emrot.notebook import facts_html
-from emrot.particles import ColumnNames, InputOptions, ParticleTable, Units
-from emrot.particles.opening import TableLike, open_input, open_table
+from emrot.options import ColumnNames, CommonOptions, TableLike, Unpack
+from emrot.particles import ParticleTable, Units
+from emrot.particles.opening import open_two
 from emrot.particles.pairing import Pairing, list_particles, pair
 from emrot.particles.recognising.labels import split_names
-from emrot.particles.recognising.recognition import table_with_columns
 from emrot.presets import ConventionLike, Preset, all_presets, resolve
 from emrot.rotations import Convention
 from emrot.rotations.spec import AXES
+from emrot.streaming import PathLike
 from emrot.streaming.columns import Floats
 
 # Unrelated poses are a median of 132° apart, and a wrong convention is seldom under 30°.
@@ -66,6 +68,8 @@ def identify_convention(
     reference_source: ConventionLike | None = None,
     reference_columns: ColumnNames | None = None,
     by_order: bool = False,
+    positions: PathLike | None = None,
+    **options: Unpack[CommonOptions],
 ) -> list[Candidate]:
     """Return the conventions in which `columns` of `table` give the reference's poses, best first.
 
@@ -73,7 +77,7 @@ def identify_convention(
     same map. Every Euler and polar spec, sense, unit and column order is tried on 3 columns, with
     rotation vectors and Lattman angles; quaternions and axes on 4; matrices on 9. The list has
     those within a median of 15°, and is empty if nothing fits. A notice says where the data cannot
-    tell the first ones apart.
+    tell the first ones apart. The input options describe the reference.
 
     Parameters
     ----------
@@ -81,6 +85,7 @@ def identify_convention(
         The convention and the angle columns of the reference, where they are not recognised.
     by_order
         Pair the rows in order, whatever their names say.
+    **options
 
     Examples
     --------
@@ -88,15 +93,15 @@ def identify_convention(
     >>> ("euler:xyz:fixed", ("a1", "a2", "a3")) in best.spellings
     True
     """
-    options = InputOptions(reference_source, reference_columns)
-    return identify(table, reference, columns, options, by_order)[0]
+    own = {"source": reference_source, "columns": reference_columns, "positions": positions}
+    return identify(table, reference, columns, {**options, **own}, by_order)[0]
 
 
 def identify(
     table: TableLike,
     reference: TableLike,
     columns: ColumnNames,
-    options: InputOptions,
+    options: Mapping[str, Any],
     by_order: bool,
 ) -> tuple[list[Candidate], Pairing]:
     """Do the work of `identify_convention`, and also say how the rows were paired."""
@@ -104,14 +109,13 @@ def identify(
         raise UsageError(
             "`--columns` takes 3 angles, 4 numbers of a quaternion or axis, or 9 of a matrix."
         )
-    with (
-        open_input(table) as document,
-        open_table(reference, options, "`the reference`") as known,
+    with open_two(reference, table, options, {}, ("`the reference`", FRAME_NAME)) as (
+        first,
+        second,
     ):
-        recognised, labels = table_with_columns(document, columns)
-        unknown = ParticleTable.of(recognised, InputOptions())
+        known = first.table()
+        unknown, labels = second.table_with(columns)
         values, poses, pairing = _paired_sample(unknown, labels, known, by_order)
-        document.notices.issue()
 
     found = _merged(_fitting(values, poses), labels, known.known_angles.preset)
     rivals = [c for c in found if c.median_degrees <= 1.5 * found[0].median_degrees + 0.1]

@@ -2,20 +2,20 @@
 
 import os
 import re
-from dataclasses import replace
-from typing import NamedTuple
+from collections.abc import Mapping
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from emrot.crystal import Cell, CellLike, crystal_symmetry
 from emrot.errors import DataError, EmrotError, counted, listing, notify
 from emrot.formats.phaser import ENSEMBLE, cryst1_of, space_groups_of
+from emrot.options import TableLike
 from emrot.parsing import decode_text
-from emrot.particles import InputOptions, Units
+from emrot.particles import Units, open_particles
 from emrot.particles.coding.decode import decode
-from emrot.particles.opening import TableLike, open_table
 from emrot.particles.pairing import QUATERNION
-from emrot.presets import resolve
+from emrot.presets import Preset, resolve
 from emrot.rotations import Floats
 from emrot.rotations import quaternions as quat
 from emrot.streaming.columns import Ints
@@ -25,6 +25,8 @@ from emrot.values.lists import parse_rows
 
 _SCORES = 1 << 20  # held at a time
 _LARGEST_LIST = 16 << 20
+
+_Options = Mapping[str, Any]
 
 
 class PeakPairs(NamedTuple):
@@ -46,7 +48,7 @@ class _Peaks(NamedTuple):
 def pair_peaks(
     a: TableLike,
     b: TableLike,
-    options: tuple[InputOptions, InputOptions],
+    options: tuple[_Options, _Options],
     cell: CellLike | None,
     spacegroup: str | int | None,
     by_order: bool,
@@ -102,25 +104,26 @@ def _stated_group(cell: Cell, stated: tuple[str, ...]) -> str | None:
     return next(iter(names.values())) if len(names) == 1 and not cell.spacegroup else None
 
 
-def _read_second(data: TableLike, of_a: InputOptions, options: InputOptions) -> _Peaks:
+def _read_second(data: TableLike, of_a: _Options, options: _Options) -> _Peaks:
     """Read B. A list that does not say what it is has the convention that was given for A."""
     try:
         return _read(data, options)
     except EmrotError:
-        if options.source is not None or of_a.source is None or not _is_file(data):
+        if options["source"] is not None or of_a.get("source") is None or not _is_file(data):
             raise
-    peaks = _read(data, replace(options, source=of_a.source))
-    notify(f"{data} was read as {resolve(of_a.source).name} too. If it is not, give `--from-b`.")
+    peaks = _read(data, {**options, "source": of_a["source"]})
+    notify(f"{data} was read as {resolve(of_a['source']).name} too. If it is not, give `--from-b`.")
     return peaks
 
 
-def _read(data: TableLike, options: InputOptions) -> _Peaks:
+def _read(data: TableLike, options: _Options) -> _Peaks:
     try:
         peaks = _read_table(data, options)
     except EmrotError:
-        if options.source is None or options.columns or not _is_file(data):
+        if options.get("source") is None or options.get("columns") or not _is_file(data):
             raise
-        if (matrices := _read_list(str(data), options)) is None:
+        matrices = _read_list(str(data), resolve(options["source"]))
+        if matrices is None:
             raise
         peaks = _Peaks(matrices)
     if not len(peaks.matrices):
@@ -128,10 +131,11 @@ def _read(data: TableLike, options: InputOptions) -> _Peaks:
     return peaks
 
 
-def _read_table(data: TableLike, options: InputOptions) -> _Peaks:
-    with open_table(data, options) as table:
+def _read_table(data: TableLike, options: _Options) -> _Peaks:
+    with open_particles(data, options) as opened:
+        table = opened.table()
         parts, ensembles = [np.empty((0, 3, 3))], set[str]()
-        for rows in map(table.reject_bad_rows, table.block.chunks()):
+        for rows in table.chunks():
             parts.append(decode(Units(table), rows, ["rotation"]).rotation.matrices)
             if label := table.labels.find(ENSEMBLE):
                 ensembles.update(filter(None, rows.text(label).to_pylist()))
@@ -143,10 +147,8 @@ def _read_table(data: TableLike, options: InputOptions) -> _Peaks:
         return _Peaks(np.concatenate(parts), cryst1_of(table.block), space_groups_of(table.block))
 
 
-def _read_list(path: str, options: InputOptions) -> Floats | None:
+def _read_list(path: str, preset: Preset) -> Floats | None:
     """Read what is no table but a list as ``emrot angles`` prints it, with remarks after ``#``."""
-    assert options.source is not None
-    preset = resolve(options.source)
     with open_source(path) as source:
         if source.size > _LARGEST_LIST:
             return None

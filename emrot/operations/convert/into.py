@@ -1,124 +1,131 @@
 """Write one table's poses into a copy of another."""
 
+from collections.abc import Mapping
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
 from emrot.errors import DataError, UsageError, counted
 from emrot.formats.row_numbers import read_row_numbers
-from emrot.operations.destination import Destination
+from emrot.operations.convert.decide import ConvertOptions, needs_export
+from emrot.operations.destination import Destination, output_format
+from emrot.operations.edit import Operation, save_edited
 from emrot.operations.report import Report, make_report
-from emrot.particles import ParticleTable, Units
-from emrot.particles.box_fractions import lacks_width, with_box_of
-from emrot.particles.coding.decode import decode
-from emrot.particles.coding.write_back import PoseWriter
-from emrot.particles.opening.quirks import with_best_entries, with_positions_settled
+from emrot.particles import Particles, ParticleTable, Rotations, Units
+from emrot.particles.opening import open_two
 from emrot.particles.pairing import QUATERNION, Listing, Pairing, confirmation, list_particles, pair
 from emrot.particles.pairing.frames import slight_stretch
 from emrot.particles.pairing.rule import pair_by_rows
-from emrot.particles.samples import later_samples, on_all_samples
-from emrot.presets.fields import BOX_UNIT, OUTPUT_SIZE, components
-from emrot.streaming import Edit, PathLike, Rows
-from emrot.streaming.columns import Columns, Floats, Ints
+from emrot.particles.samples import later_samples
+from emrot.presets.fields import BOX_UNIT, OUTPUT_SIZE
+from emrot.streaming import PathLike
+from emrot.streaming.output import is_per_tomogram
 
 
-def write_into(
-    source: ParticleTable,
-    template: ParticleTable,
-    destination: Destination,
-    by_order: bool,
-    angles_only: bool,
-    rows_file: PathLike | None = None,
+def convert_into(
+    path: PathLike, template_path: PathLike, options: Mapping[str, Any], wanted: ConvertOptions
 ) -> Report:
-    """Replace the template's angles and shifts, in its own convention, and nothing else.
+    """Write a copy of the template with the input's angles and shifts, and no other change."""
+    if is_per_tomogram(wanted.path):
+        raise needs_export("`--into`")
+    of_template = {
+        "source": wanted.target,
+        "columns": wanted.out_columns,
+        "angpix": wanted.out_angpix or options.get("angpix"),
+    }
+    with open_two(path, template_path, options, of_template, keeps_second=True) as (first, second):
+        source = wanted.applied_to(first.table())
+        wanted.check_export_options(is_export=False, has_ctf_file=False, notices=source.notices)
+        template = _made_ready(second.table(need_angles=False, every_row=True), source)
+        document = template.document
+        kind = output_format(document, wanted.path)
+        destination = Destination.of(document, wanted.path, kind, wanted.overwrite, wanted.decimals)
+        wanted.note_idle_decimals(destination, template.notices)
+        if not destination.keeps_bytes:
+            raise UsageError(
+                f"With `--into`, the output is a copy of {template.name}: keep its format."
+            )
+        operation = _bringing_poses(source, template, wanted)
+        if later_samples(template):
+            template.notices.add(f"Every time sample of {template.name} gets the one new pose.")
+        save_edited({template: operation}, destination)
 
-    A volume gets the shift that puts it where the source has it, wherever its box is.
-    """
-    if not destination.keeps_bytes:
-        raise UsageError(
-            f"With `--into`, the output is a copy of {template.name}: keep its format."
-        )
-    source, template = (
-        with_positions_settled(with_best_entries(source)),
-        with_positions_settled(template),
-    )
-    template = with_box_of(template, source)
-    # A list with no poses yet takes those of volumes or of images, as the source has them.
-    gains_volumes = bool(template.layout.columns_3d and source.has_volumes and not template.angles)
-    if gains_volumes:
-        template = replace(template, layout=replace(template.layout, volumes=True))
-    vectors = [] if angles_only else _vectors_to_carry(source, template)
-    source_units, units = (replace(x, keeps_origin=True) for x in _units(source, template, vectors))
-    places, wanted = list_particles(units, source), ["rotation", *vectors]
-    if rows_file is None:
-        poses = list_particles(source_units, template, wanted)
-        pairing = pair(places, poses, by_order)
-    else:
-        poses, pairing = _by_rows(places, source_units, wanted, rows_file)
-    if "position" in vectors and not _positions_agree(places, poses, pairing):
-        vectors = ["shift"] if _passes_shifts(source, template) else []
-    _give_notices(places, poses, pairing, vectors, angles_only)
-
-    partner = np.full(places.row[-1] + 1, -1)
-    partner[places.row[pairing.pairs.a]] = pairing.pairs.b
-    centres = poses.shift if vectors else None
-    if "position" in vectors and poses.shift is not None and poses.exact_position is not None:
-        centres = poses.shift + poses.exact_position
-    moves = gains_volumes or (centres is not None and bool(centres.any()))
-    if not moves and "position" not in vectors:  # a shift of 0 needs no pixel size
-        units = Units(template, {"shift": template.sources.unit("shift")})
-    first, *later = (
-        _edit(
-            PoseWriter(replace(units, table=table), destination.precision, moves),
-            poses,
-            partner,
-            centres,
-            vectors,
-        )
-        for table in (template, *later_samples(template))
-    )
-    if later:
-        template.notices.add(f"Every time sample of {template.name} gets the one new pose.")
-    destination.save([template], {template.block: on_all_samples(first, later)})
-
-    read = make_report("into", [source])
-    # The template shares these options, and the source has just named the idle ones.
-    template.options.used.update(["tomograms", "offsets", *(template.options.fill or ())])
-    matched = f"Matched {counted(len(pairing.pairs.a), 'particle')} by {pairing.by}."
-    details = [f"{matched} {confirmation(pairing.confirmed_by)}", *source.notices.remarks]
-    report = make_report("into", [template], destination.path, details=details)
+        read = make_report("into", [source])
+        details = [*operation.details, *source.notices.remarks]
+        report = make_report("into", [template], destination.path, details=details)
     notices = read.notices + report.notices
     return replace(report, source=read.source, dropped=read.dropped, notices=notices)
 
 
-def _edit(
-    writer: PoseWriter,
-    poses: Listing,
-    partner: Ints,
-    centres: Floats | None,
-    vectors: list[str],
-) -> Edit:
-    """Give each row its partner's rotation, and make the sum of its `vectors` the partner's."""
-    units, template, quaternions = writer.units, writer.table, poses.quaternion
-    needed = [
-        *writer.needed_labels,
-        *template.sources.labels_of(components("position") * ("position" in vectors)),
-    ]
+def _made_ready(template: ParticleTable, source: ParticleTable) -> ParticleTable:
+    """Return the template with what it learns from the source: the box, and that it has volumes."""
+    if "box" in source.sources.given and not template.sources.has("box"):
+        template = template.with_given({"box": source.sources.given["box"]})
+    if _gains_volumes(template, source):
+        template = replace(template, layout=replace(template.layout, volumes=True))
+    return template
+
+
+def _gains_volumes(template: ParticleTable, source: ParticleTable) -> bool:
+    """Tell a list with no poses yet, which takes those of volumes because the source has such."""
+    return bool(template.layout.columns_3d and source.has_volumes and not template.angles)
+
+
+def _bringing_poses(
+    source: ParticleTable, template: ParticleTable, wanted: ConvertOptions
+) -> Operation:
+    """Pair the rows, and return the operation that gives each its partner's pose.
+
+    A volume gets the shift that puts its centre where the source has it, wherever its box is.
+    """
+    vectors = [] if wanted.angles_only else _vectors_to_carry(source, template)
+    source_units, units = (replace(x, keeps_origin=True) for x in _units(source, template, vectors))
+    places, fields = list_particles(units, source), ["rotation", *vectors]
+    if wanted.rows is None:
+        poses = list_particles(source_units, template, fields)
+        pairing = pair(places, poses, wanted.by_order)
+    else:
+        poses, pairing = _by_rows(places, source_units, fields, wanted.rows)
+    if "position" in vectors and not _positions_agree(places, poses, pairing):
+        vectors = ["shift"] if _passes_shifts(source, template) else []
+    _give_notices(places, poses, pairing, vectors, wanted.angles_only)
+
+    partner = np.full(places.row[-1] + 1, -1)
+    partner[places.row[pairing.pairs.a]] = pairing.pairs.b
+    by_centre = "position" in vectors
+    quaternions, lengths = poses.quaternion, poses.shift if vectors else None
     assert quaternions is not None
+    if by_centre and poses.shift is not None and poses.exact_position is not None:
+        lengths = poses.shift + poses.exact_position
+    moves = _gains_volumes(template, source) or (lengths is not None and bool(lengths.any()))
+    if not moves and not by_centre:  # a shift of 0 needs no pixel size
+        units = Units(template, {"shift": template.sources.unit("shift")})
 
-    def work(chunk: Rows) -> tuple[Rows, Columns]:
-        rows = template.reject_bad_rows(chunk, needed)
-        which = partner[rows.row_numbers]
+    def bring(particles: Particles) -> Particles:
+        which = partner[particles.row]
         absent = np.where(which < 0, np.nan, 0)[:, None]
-        values = writer.rotation_columns(rows, QUATERNION.to_matrix(quaternions[which] + absent))
-        if centres is not None:
-            old = decode(units, rows, vectors)
-            change = centres[which] - sum(old.field(name) for name in vectors) + absent
-            change[:, 2] *= poses.table.has_volumes
-            values |= writer.shift_columns(rows, change)
-        return rows, values
+        rotation = Rotations(QUATERNION.to_matrix(quaternions[which] + absent))
+        particles = replace(particles, rotation=rotation)
+        if lengths is None:
+            return particles
+        new = lengths[which] + absent
+        if by_centre:
+            return particles.with_centre(new)
+        if not source.has_volumes:  # an image says nothing of the shift along z
+            new[:, 2] = particles.shift[:, 2]
+        return replace(particles, shift=new)
 
-    return writer.edit(work)
+    matched = f"Matched {counted(len(pairing.pairs.a), 'particle')} by {pairing.by}."
+    return Operation(
+        bring,
+        reads=["centre"] if by_centre else vectors,
+        changes=["rotation", "shift"] if vectors else ["rotation"],
+        relies_on_shifts=True,
+        adds_shifts=moves,
+        units=units,
+        details=[f"{matched} {confirmation(pairing.confirmed_by)}"],
+    )
 
 
 def _by_rows(
@@ -128,10 +135,10 @@ def _by_rows(
     source, rows = units.table, read_row_numbers(path, places.table.name, len(places))
     source.block.belongs_to(rows, len(places))
     poses = list_particles(units, places.table, wanted)
-    if (count := source.rows_kept + source.rows_dropped) != len(rows):
+    if source.rows_seen != len(rows):
         raise DataError(
-            f"{path} names {counted(len(rows), 'row')}, but {source.name} has {count:,}. "
-            "`--rows` needs one for each row of the input."
+            f"{path} names {counted(len(rows), 'row')}, but {source.name} has "
+            f"{source.rows_seen:,}. `--rows` needs one for each row of the input."
         )
     return poses, pair_by_rows(places, poses, rows, str(path))
 
@@ -152,7 +159,7 @@ def _vectors_to_carry(source: ParticleTable, template: ParticleTable) -> list[st
 
 
 def _passes_shifts(source: ParticleTable, template: ParticleTable) -> bool:
-    """A position that includes its shift cannot take another without the box that it belongs to."""
+    """Tell whether shifts alone can be passed on: not into positions that include their own."""
     return source.sources.has_vector("shift") and not template.layout.positions_include_shift
 
 
@@ -182,8 +189,8 @@ def _wrong_voxel(template: ParticleTable, source: ParticleTable, scale: float) -
     remedy = f"that of {source.name} with `--angpix`"
     if "pixel_size" not in template.sources.columns:
         remedy = f"that of {template.name} with `--out-angpix` and {remedy}"
-    elif source.options.angpix:
-        remedy += f", which seems to be {source.options.angpix * scale:.5g} Å"
+    elif angpix := source.options["angpix"]:
+        remedy += f", which seems to be {angpix * scale:.5g} Å"
     return DataError(
         f"The positions in {template.name} are {scale:.5g} times those in {source.name}, so a "
         f"voxel size is wrong or missing. Give {remedy}; or `--angles-only` to leave the shifts."
@@ -204,7 +211,7 @@ def _give_notices(
     note(
         f"The positions differ in {{rows}}, so the shifts of {name} belong to other boxes than the "
         "template's. If the particles were re-centred, export the table instead.",
-        pairing.moved * (vectors == ["shift"]),
+        pairing.moved if vectors == ["shift"] else 0,
     )
 
 
@@ -219,25 +226,18 @@ def _units(
     if rules and not template.sources.has_vector(vector):
         theirs = rules[0].unit  # of the columns that it will gain
     if source.sources.states(OUTPUT_SIZE) and "pixel_size" in template.sources.given:
-        source.options.used.add(OUTPUT_SIZE)
+        source.used.add(OUTPUT_SIZE)
         return Units(source), Units(template)
     # Where one table lacks the width of the boxes, the other gives it.
-    if lacks_width(source) or (theirs == BOX_UNIT and not template.sources.has("box")):
+    if source.sources.lacks_box_width or (theirs == BOX_UNIT and not template.sources.has("box")):
         return Units(source, {"shift": BOX_UNIT}), Units(template, {"shift": BOX_UNIT})
-    both = {
-        own,
-        theirs,
-        *(template.sources.unit(x) for x in vectors if template.sources.has_vector(x)),
-    }
+    both = {own, theirs}
+    both.update(template.sources.unit(x) for x in vectors if template.sources.has_vector(x))
     if not source.sources.knows_angstrom(vector) and not both & {"angstrom", BOX_UNIT}:
-        return Units(source, dict.fromkeys(vectors, own)), Units(
-            template, dict.fromkeys(vectors, theirs)
-        )
+        in_own, in_theirs = dict.fromkeys(vectors, own), dict.fromkeys(vectors, theirs)
+        return Units(source, in_own), Units(template, in_theirs)
+    if template.has_volumes:
+        hint = f" If it is not that of {source.name}, give it with `--out-angpix` instead."
+        return Units(source), Units(template, remedy=hint)
     hint = f" If it is the template's, 'emrot info {template.name}' shows it."
-    own_hint = f" If it is not that of {source.name}, give it with `--out-angpix` instead."
-    return (
-        Units(
-            source, remedy=hint * (template.sources.has("pixel_size") and not template.has_volumes)
-        ),
-        Units(template, remedy=own_hint * template.has_volumes),
-    )
+    return Units(source, remedy=hint if template.sources.has("pixel_size") else ""), Units(template)

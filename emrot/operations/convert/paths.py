@@ -41,8 +41,9 @@ class PathChanges:
     @property
     def options(self) -> list[str]:
         """Each change, as it would be typed."""
-        replacing = [f"`--replace-path {old}={new}`" for old, new in self.replacements]
-        return ["`--strip-uid`"] * self.strip_uid + replacing + ["`--mrcs`"] * self.mrcs
+        options = ["`--strip-uid`"] if self.strip_uid else []
+        options += [f"`--replace-path {old}={new}`" for old, new in self.replacements]
+        return [*options, "`--mrcs`"] if self.mrcs else options
 
     def apply(self, identity: Identity, effective: set[str]) -> Identity:
         """Return the identity with its paths changed. The options that did so join `effective`."""
@@ -60,7 +61,7 @@ class PathChanges:
         return replace(identity, **changed)
 
     def marked_as_stacks(self, images: Text, notices: Notices, effective: set[str]) -> Text:
-        """RELION takes a .mrc file for a volume, unless its name is followed by :mrcs."""
+        """Return the images with :mrcs after each .mrc stack, or RELION sees a volume."""
         ends = columns.array_of(pc.ends_with(images, ".mrc").cast("uint8"), np.bool_)
         if not ends.any():
             return images
@@ -80,9 +81,10 @@ class PathChanges:
     def _changed(self, paths: Text, effective: set[str]) -> Text:
         coded = paths.dictionary_encode()  # few paths differ
         names = coded.dictionary
-        steps = [(pc.replace_substring_regex, _UID_PREFIX, r"\1\2")] * self.strip_uid
+        steps = [(pc.replace_substring_regex, _UID_PREFIX, r"\1\2")] if self.strip_uid else []
         steps += [(pc.replace_substring, old, new) for old, new in self.replacements]
         for option, (change, old, new) in zip(self.options, steps, strict=False):
             before, names = names, change(names, old, new)
-            effective.update([] if names.equals(before) else [option])
+            if not names.equals(before):
+                effective.add(option)
         return names.take(coded.indices)

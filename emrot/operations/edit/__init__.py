@@ -1,112 +1,191 @@
-"""Apply an operation that edits poses, such as a transform, to a file or to DataFrames."""
+"""The driver that applies an operation, such as a transform, to a file or to DataFrames.
 
-from collections.abc import Callable, Mapping
-from dataclasses import replace
-from types import MappingProxyType
-from typing import cast
+An operation only turns `Particles` into `Particles`. This driver does the rest: chunks, bad rows,
+precision, rows that are dropped or repeated, time samples, and the blocks that stay in step.
+"""
+
+import os
+from collections.abc import Callable, Collection, Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any, TypeVar, cast
 
 import numpy as np
 
-from emrot.errors import DataError, UsageError, listing
+from emrot.errors import DataError, UsageError
 from emrot.formats.script_tables import ScriptTable
-from emrot.operations.destination import Destination, output_format
+from emrot.operations.destination import Destination
+from emrot.operations.edit.copies import with_own_uids
 from emrot.operations.report import Report, make_report
-from emrot.particles import InputOptions, ParticleTable, Precision
-from emrot.particles.opening import SameKind, find_tables, open_input, single_table
+from emrot.options import Tables
+from emrot.particles import Particles, ParticleTable, Precision, Units, open_particles
+from emrot.particles.bodies import in_step
+from emrot.particles.coding.decode import decode
+from emrot.particles.coding.encode import EXACT
+from emrot.particles.coding.mirror_images import MirroredImages
+from emrot.particles.coding.write_back import PoseWriter
 from emrot.particles.samples import later_samples, on_all_samples
 from emrot.streaming import Edit, PathLike, Rows, Table
-from emrot.streaming.columns import Columns
+from emrot.streaming.columns import Columns, Mask
 from emrot.streaming.output import check_output
 
+SameKind = TypeVar("SameKind", bound=Tables)
 
+
+@dataclass(frozen=True)
 class Operation:
-    """The edit to one table, how many rows it makes of each, and its lines of the summary."""
+    """A function from particles to particles, with what the driver must know of it.
 
-    edit: Edit
-    growth: int
-    details: list[str]
-    other_edits: Mapping[Table, Edit] = MappingProxyType({})  # to blocks such as the optics
+    `apply` gets the fields that it `reads`, for some of the table's rows at a time. It may drop or
+    repeat particles, by `Particles.take`, but keeps their order. Of its result, the fields that it
+    `changes` are written, and NaN leaves a value as it stands.
+    """
+
+    apply: Callable[[Particles], Particles]
+    reads: Sequence[str] = ()
+    changes: Collection[str] = ()  # of "rotation", "shift", their priors, and "index"
+    relies_on_shifts: bool = False  # they must be numbers, even if it does not read them
+    adds_shifts: bool = False  # a table that has no columns for them needs some
+    copies: int = 1  # the particles that each one becomes
+    original: int = 0  # which of those is the particle itself
+    mirrors_images: str = ""  # the images' axis that is negated, which the CTF must follow
+    units: Units | None = None  # where lengths are not to be in Å
+    details: Sequence[str] = ()  # lines of the summary
+
+
+class UnfitRows(Exception):
+    """Raised by an operation that cannot serve some particles. They are treated as bad rows.
+
+    `cause` is about the first of those marked `unfit`, and `kind` ends "the rows …" for them all.
+    """
+
+    def __init__(self, unfit: Mask, cause: str, kind: str) -> None:
+        super().__init__(cause)
+        self.unfit, self.cause, self.kind = unfit, cause, kind
+
+
+Planner = Callable[[ParticleTable], Operation]  # makes the operation for one table
 
 
 def edit_file(
     action: str,
-    operation: Callable[[ParticleTable, Precision], Operation],
+    plan: Planner,
     path: PathLike,
     output: PathLike,
-    options: InputOptions,
     overwrite: bool,
+    options: Mapping[str, Any],
 ) -> Report:
-    """Stream a file through an operation, which is made for each of its tables with angles."""
+    """Stream each of a file's tables of poses through its operation."""
     check_output(output, overwrite)
-    with open_input(path, options.passthrough) as document:
-        tables = find_tables(document, options)
-        destination = destination_for_edit(tables[0], output, overwrite)
-        poses = _with_poses(tables)
-        steps = {
-            table.block: _on_samples(table, lambda x: operation(x, destination.precision))
-            for table in poses
-        }
-        first = steps[poses[0].block]
-        lost = destination.save(poses, _edits(steps) | keep_in_step(poses[0], first.growth))
-        return make_report(
-            action, poses, output, growth=first.growth, left_behind=lost, details=first.details
+    with open_particles(path, options) as opened:
+        tables = _with_poses(opened.tables())
+        destination = Destination.for_edit(tables[0], output, overwrite)
+        operations = {table: plan(table) for table in tables}
+        lost = save_edited(operations, destination)
+        details = operations[tables[0]].details
+        return make_report(action, tables, output, left_behind=lost, details=details)
+
+
+def edit_frames(frames: SameKind, plan: Planner, options: Mapping[str, Any]) -> SameKind:
+    """Return a copy of a script's tables, with each table of poses changed by its operation."""
+    with open_particles(in_memory(frames), options) as opened:
+        tables = _with_poses(opened.tables())
+        return edited_frames(frames, tables, edits_for({x: plan(x) for x in tables}, EXACT))
+
+
+def save_edited(
+    operations: Mapping[ParticleTable, Operation], destination: Destination
+) -> list[str]:
+    """Write the tables' file with their operations applied. Return the blocks that had no place."""
+    return destination.save([*operations], edits_for(operations, destination.precision))
+
+
+def in_memory(frames: SameKind) -> SameKind:
+    """Return a script's tables, and refuse a path, since the result is of the same kind."""
+    if isinstance(frames, str | os.PathLike):
+        raise UsageError(
+            "Expected a DataFrame of pandas or polars, or a dict of blocks, not a path. Read the "
+            "file with emrot.read first."
         )
+    return frames
 
 
-def destination_for_edit(table: ParticleTable, output: PathLike, overwrite: bool) -> Destination:
-    """Return where an edited table goes. It keeps its columns, whatever the output's format."""
-    document = table.document
-    destination = Destination.of(document, output, output_format(document, output), overwrite)
-    if destination.format.name == "star" and table.layout_format not in ("", "star"):
-        document.notices.add(
-            f"{output} has the columns of {document.name} as they are. For a STAR file that a "
-            "program opens, export it with `emrot convert`."
-        )
-    return destination
-
-
-def edit_frames(
-    frames: SameKind,
-    options: InputOptions,
-    operation: Callable[[ParticleTable], Operation],
-    moves_poses: bool = True,
-    one_table: bool = False,
+def edited_frames(
+    frames: SameKind, tables: Sequence[ParticleTable], edits: Mapping[Table, Edit]
 ) -> SameKind:
-    """Return a copy of `frames` with each table of angles edited, and issue the notices.
-
-    With `one_table`, only one block may hold particles, and it need have no angles yet.
-    """
-    from emrot.formats.dataframes import frames_document  # files do without pandas
-
-    document = frames_document(frames)
-    tables = find_tables(document, options, need_angles=not one_table)
-    tables = [single_table(tables)] if one_table else tables
-    tables = _with_poses(tables) if moves_poses else tables
-    steps = {
-        table.block: _on_samples(table, operation) if moves_poses else operation(table)
-        for table in tables
-    }
-    edits = _edits(steps)
-    if moves_poses and not one_table:
-        edits |= keep_in_step(tables[0], steps[tables[0].block].growth)
+    """Return a copy of the `frames` that the tables were opened from, with the edits."""
+    edits = in_step(tables, edits)
     blocks = [
         block.edited(edits[block]) if block in edits else block.copy()
-        for block in cast("list[ScriptTable]", document.tables)
+        for block in cast("list[ScriptTable]", tables[0].document.tables)
     ]
-    make_report("rewrite", tables)
-    edited = dict(zip(frames, blocks, strict=True)) if isinstance(frames, Mapping) else blocks[0]
-    return cast(SameKind, edited)
+    if isinstance(frames, Mapping):
+        return cast(SameKind, dict(zip(frames, blocks, strict=True)))
+    return cast(SameKind, blocks[0])
 
 
-def _edits(steps: Mapping[Table, Operation]) -> dict[Table, Edit]:
-    others = {block: edit for step in steps.values() for block, edit in step.other_edits.items()}
-    return others | {block: step.edit for block, step in steps.items()}
+def edits_for(
+    operations: Mapping[ParticleTable, Operation], precision: Precision
+) -> dict[Table, Edit]:
+    """Return the edit of each block that the operations change."""
+    edits: dict[Table, Edit] = {}
+    for table, operation in operations.items():
+        units = operation.units or Units(table)
+        first, *later = (
+            _Run(operation, replace(units, table=sample), precision)
+            for sample in (units.table, *later_samples(units.table))
+        )
+        edit = on_all_samples(first.edit, [run.edit for run in later])
+        if operation.copies > 1:
+            edit = with_own_uids(edit, table, operation.original)
+        edits[table.block] = edit
+        if first.mirrored:
+            edits |= first.mirrored.other_edits
+    return edits
 
 
-def _on_samples(table: ParticleTable, operation: Callable[[ParticleTable], Operation]) -> Operation:
-    step = operation(table)
-    step.edit = on_all_samples(step.edit, [operation(later).edit for later in later_samples(table)])
-    return step
+class _Run:
+    """One operation on one table: decode each chunk, apply the operation, and encode the result."""
+
+    def __init__(self, operation: Operation, units: Units, precision: Precision) -> None:
+        table = units.table
+        self._operation, self._units = operation, units
+        self._reads, self._writer, self.mirrored = [*operation.reads], None, None
+        needs = table.sources.labels_of(["position"] if "centre" in operation.reads else [])
+        if operation.mirrors_images:
+            self.mirrored = MirroredImages(table, operation.mirrors_images)
+        if operation.changes or operation.relies_on_shifts:
+            self._writer = PoseWriter(units, precision, operation.changes, operation.adds_shifts)
+            if self._writer.adds_angles and "rotation" not in operation.changes:
+                self._reads.append("rotation")
+            if operation.relies_on_shifts or "shift" in operation.changes:
+                needs = [*table.sources.labels_of([self._writer.shift_vector]), *needs]
+        added = self._writer.added_labels if self._writer else []
+        self.edit = table.edit(Edit(self._work, added=added, growth=operation.copies), needs)
+
+    def _work(self, rows: Rows) -> tuple[Rows, Columns]:
+        old = decode(self._units, rows, self._reads)
+        try:
+            new = self._operation.apply(old)
+        except UnfitRows as refusal:
+            return self._work(self._without(rows, refusal))
+        shifts_before = old.shift
+        if new.row is not old.row:
+            places = np.searchsorted(old.row, new.row)
+            rows, shifts_before = rows.select(places), shifts_before[places]
+        values = self._writer.columns(rows, new, shifts_before) if self._writer else {}
+        if self.mirrored:
+            values |= self.mirrored.particle_columns(rows)
+        return rows, values
+
+    def _without(self, rows: Rows, refusal: UnfitRows) -> Rows:
+        table = self._units.table
+        if not table.may_drop_rows:
+            rows.refuse(
+                refusal.unfit, f"{refusal.cause}, or leave out such rows with `--drop-bad-rows`"
+            )
+        notice = f"The output leaves out {{rows}} {refusal.kind}."
+        table.notices.add(notice, int(refusal.unfit.sum()))
+        return rows.select(~refusal.unfit)
 
 
 def _with_poses(tables: list[ParticleTable]) -> list[ParticleTable]:
@@ -116,26 +195,3 @@ def _with_poses(tables: list[ParticleTable]) -> list[ParticleTable]:
         f"{tables[0].name}: the angles in data_{tables[0].block.name} are not poses, but "
         f"{tables[0].not_poses}. Choose the block of the particles with `--block`."
     )
-
-
-def keep_in_step(poses: ParticleTable, growth: int) -> dict[Table, Edit]:
-    """Leave the angles that are no poses as they are, with a row for each row of the particles."""
-
-    def repeat(rows: Rows) -> tuple[Rows, Columns]:
-        rows.check()
-        return rows.select(np.repeat(np.arange(len(rows)), growth)), {}
-
-    blocks = {block: replace(poses, block=block).not_poses for block in poses.document.tables}
-    if not (others := [block for block, what in blocks.items() if what]):
-        return {}
-    if poses.options.drop_bad_rows:
-        raise UsageError(
-            f"`--drop-bad-rows` would put the particles of {poses.name} out of step with the rows "
-            f"of data_{others[0].name}. Mend the rows instead."
-        )
-    poses.notices.add(
-        f"The angles in {listing(f'data_{block.name}' for block in others)} are not poses, but "
-        f"{blocks[others[0]]}. They stay as they are, and fit only if the bodies' masks and axes "
-        "are changed along with the map."
-    )
-    return dict.fromkeys(others, Edit(repeat, growth=growth))

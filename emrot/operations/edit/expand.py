@@ -1,23 +1,18 @@
 """Expansion by a point group or a helix, and folding into one asymmetric unit."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from numbers import Real
 
 import numpy as np
 
 from emrot.errors import UsageError
-from emrot.operations.edit import Operation, edit_frames
-from emrot.operations.mate_uids import with_mate_uids
-from emrot.particles import ColumnNames, InputOptions, ParticleTable, Precision, Units
-from emrot.particles.coding.decode import decode
-from emrot.particles.coding.encode import EXACT
-from emrot.particles.coding.write_back import PoseWriter
-from emrot.particles.opening import SameKind
-from emrot.particles.priors import angle_priors
-from emrot.presets import ConventionLike
+from emrot.operations.edit import Operation, SameKind, edit_frames
+from emrot.operations.edit.priors import priors_of, with_turned_priors
+from emrot.options import InputOptions, Unpack
+from emrot.particles import Particles, ParticleTable, Rotations
+from emrot.particles.bodies import note_bodies
 from emrot.rotations import axis_rotation
-from emrot.streaming import Edit, Rows
-from emrot.streaming.columns import Columns, Floats, Ints
+from emrot.streaming.columns import Floats, Ints
 
 MOST_UNITS = 1000
 LONGEST_RISE = 10_000  # Å
@@ -27,6 +22,7 @@ LONGEST_RISE = 10_000  # Å
 _INSIDE = np.array([0.2, 0.0, 1.0])
 # A view on a boundary has two nearest mates, and a trace of the image's x axis decides.
 _TIE_BREAK = 1e-7 * np.array([0.9, 0.37, 0.23])
+_SCORES = 1 << 20  # of mates, held at a time
 
 
 def expand_table(
@@ -37,9 +33,7 @@ def expand_table(
     twist: float | None = None,
     rise: float | None = None,
     asu: int | None = None,
-    source: ConventionLike | None = None,
-    columns: ColumnNames | None = None,
-    angpix: float | None = None,
+    **options: Unpack[InputOptions],
 ) -> SameKind:
     """Return the table with the symmetry mates of each row in its place. They repeat its index.
 
@@ -55,17 +49,15 @@ def expand_table(
     twist, rise, asu
         In place of `sym`, a helix along z: the degrees and the Å from one asymmetric unit to the
         next, and the number of units. The mates come in RELION's order, and priors stay.
-    source, columns, angpix
-        As for `convert_file`.
+    **options
 
     Examples
     --------
     >>> len(emrot.expand_table(emrot.read("particles.star"), "D2")["particles"])
     32
     """
-    symmetry = Symmetry(sym, reduce, twist, rise, asu)
-    options = InputOptions(source, columns, angpix=angpix)
-    return edit_frames(table, options, lambda found: symmetry.expansion(found, EXACT))
+    symmetry = Symmetry(sym, reduce=reduce, twist=twist, rise=rise, asu=asu)
+    return edit_frames(table, symmetry.operation, options)
 
 
 @dataclass(frozen=True)
@@ -103,80 +95,71 @@ class Symmetry:
                 f"`--asu` is a whole number from 1 to {MOST_UNITS:,}, not {self.asu!r}."
             )
 
-    def expansion(self, table: ParticleTable, precision: Precision) -> Operation:
-        """Return the operation for one table."""
+    def operation(self, table: ParticleTable) -> Operation:
+        """Return the expansion, or the folding, of one table."""
+        note_bodies(table)
         if self.twist is None or self.rise is None or self.asu is None:
-            return GroupExpansion(table, str(self.sym), self.reduce, precision)
-        return HelicalExpansion(
-            table, float(self.twist), float(self.rise), int(self.asu), precision
-        )
+            return _in_point_group(table, str(self.sym), self.reduce)
+        return _along_helix(float(self.twist), float(self.rise), int(self.asu))
 
 
-class HelicalExpansion(Operation):
-    """The edit from each row to the mates that lie k units along the helix, with k around 0."""
+def _along_helix(twist: float, rise: float, count: int) -> Operation:
+    """Give each particle the mates that lie k units along the helix, with k around 0."""
+    before = (count - 1) // 2
+    steps = np.arange(count, dtype=float) - before
+    turns, heights = axis_rotation(np.eye(3)[2], steps * twist), steps * rise
+    fields = ["rotation", "shift"] if heights.any() else ["rotation"]
 
-    def __init__(
-        self, table: ParticleTable, twist: float, rise: float, count: int, precision: Precision
-    ) -> None:
-        before = (count - 1) // 2
-        steps = np.arange(count, dtype=float) - before
-        self._table, self.growth = table, count
-        self._turns, self._heights = axis_rotation(np.eye(3)[2], steps * twist), steps * rise
-        self.details = [
-            f"The mates lie {steps[0]:g} to {steps[-1]:g} units along a helix with a twist of "
-            f"{twist:g}° and a rise of {rise:g} Å."
-        ]
-        self._moves = bool(self._heights.any())
-        self._writer = PoseWriter(Units(table), precision, self._moves)
-        self.edit = _telling_mates_apart(self._writer.edit(self._work, count), table, count, before)
+    def expand(particles: Particles) -> Particles:
+        matrices = particles.rotation.matrices[:, None]
+        mates = particles.take(np.repeat(np.arange(len(matrices)), count))
+        along_axis = (matrices[..., 2] * heights[:, None]).reshape(-1, 3)
+        rotation = Rotations((matrices @ turns).reshape(-1, 3, 3))
+        return replace(mates, rotation=rotation, shift=mates.shift + along_axis)
 
-    def _work(self, chunk: Rows) -> tuple[Rows, Columns]:
-        rows = self._table.reject_bad_rows(chunk, self._writer.needed_labels)
-        matrices = decode(Units(self._table), rows, ["rotation"]).rotation.matrices[:, None]
-        rows = rows.select(np.repeat(np.arange(len(rows)), self.growth))
-        values = self._writer.rotation_columns(rows, (matrices @ self._turns).reshape(-1, 3, 3))
-        if self._moves:
-            along_axis = matrices[..., 2] * self._heights[:, None]
-            values |= self._writer.shift_columns(rows, along_axis.reshape(-1, 3))
-        return rows, values
+    detail = (
+        f"The mates lie {steps[0]:g} to {steps[-1]:g} units along a helix with a twist of "
+        f"{twist:g}° and a rise of {rise:g} Å."
+    )
+    return Operation(
+        expand,
+        reads=fields,
+        changes=fields,
+        relies_on_shifts=True,
+        adds_shifts="shift" in fields,
+        copies=count,
+        original=before,
+        details=[detail],
+    )
 
 
-class GroupExpansion(Operation):
-    """The edit from each row to its mates R·G; with `reduce`, to the one in the asymmetric unit."""
+def _in_point_group(table: ParticleTable, sym: str, reduce: bool) -> Operation:
+    """Give each particle its mates R·G; or with `reduce`, the one in the asymmetric unit."""
+    group = table.point_group(sym)
+    fields = ["rotation", *priors_of(table, angles=True, shifts=False)]
 
-    def __init__(self, table: ParticleTable, sym: str, reduce: bool, precision: Precision) -> None:
-        self._table, self._reduce, self._precision = table, reduce, precision
-        group = self._group = table.point_group(sym)
-        self.growth = 1 if reduce else len(group)
-        self.details = [f"The group is {group.name}, of order {len(group)}."]
-        self._writer = PoseWriter(Units(table), precision, moves_shifts=False)
-        # Folding holds a score for each mate, so large groups take smaller chunks as well.
-        edit = self._writer.edit(self._work, max(self.growth, len(group) // 60))
-        self.edit = _telling_mates_apart(edit, table, self.growth, unchanged=0)
-
-    def _work(self, chunk: Rows) -> tuple[Rows, Columns]:
-        rows = self._table.reject_bad_rows(chunk)
-        matrices = decode(Units(self._table), rows, ["rotation"]).rotation.matrices
-        if self._reduce:
-            operators = self._group.matrices[self._nearest(matrices)]
+    def expand(particles: Particles) -> Particles:
+        matrices = particles.rotation.matrices
+        if reduce:
+            operators = group.matrices[_mate_inside(matrices, group.matrices)]
         else:
-            copies = np.repeat(np.arange(len(rows)), self.growth)
-            operators = np.tile(self._group.matrices, (len(rows), 1, 1))
-            rows, matrices = rows.select(copies), matrices[copies]
-        priors = angle_priors(self._table, rows, operators.swapaxes(1, 2), self._precision)
-        return rows, self._writer.rotation_columns(rows, matrices @ operators) | priors
+            copies = np.repeat(np.arange(len(matrices)), len(group))
+            operators = np.tile(group.matrices, (len(matrices), 1, 1))
+            particles, matrices = particles.take(copies), matrices[copies]
+        mates = replace(particles, rotation=Rotations(matrices @ operators))
+        return with_turned_priors(mates, table, operators.swapaxes(1, 2))
 
-    def _nearest(self, matrices: Floats) -> Ints:
-        group = self._group.matrices
-        scores = matrices[:, 2] @ (group @ _INSIDE).T + matrices[:, 0] @ (group @ _TIE_BREAK).T
-        nearest: Ints = scores.argmax(axis=1)
-        return nearest
+    return Operation(
+        expand,
+        reads=fields,
+        changes=fields,
+        copies=1 if reduce else len(group),
+        details=[f"The group is {group.name}, of order {len(group)}."],
+    )
 
 
-def _telling_mates_apart(edit: Edit, table: ParticleTable, count: int, unchanged: int) -> Edit:
-    """Give `count` mates uids of their own, or else say which numbers they share."""
-    if count == 1:
-        return edit
-    if ids := table.sources.labels_of(["id"]):
-        table.notices.add(f"The mates of a particle share its {ids[0]}.")
-    return with_mate_uids(edit, table, unchanged) if table.sources.has("uid") else edit
+def _mate_inside(matrices: Floats, group: Floats) -> Ints:
+    """Return, for each rotation, the place of the operator that folds it into the unit."""
+    inside, tie_break = (group @ _INSIDE).T, (group @ _TIE_BREAK).T
+    parts = np.array_split(matrices, 1 + len(matrices) * len(group) // _SCORES)
+    return np.concatenate([(x[:, 2] @ inside + x[:, 0] @ tie_break).argmax(axis=1) for x in parts])

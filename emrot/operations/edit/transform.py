@@ -1,30 +1,26 @@
 """Make poses follow a map that was turned, moved or mirrored, or images that were mirrored."""
 
+from collections import ChainMap
 from contextlib import suppress
 from dataclasses import dataclass, replace
+from typing import Any, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from emrot.errors import DataError, UsageError, no_effect
-from emrot.operations.edit import Operation, edit_frames
+from emrot.operations.edit import Operation, SameKind, edit_frames
+from emrot.operations.edit.priors import priors_of, with_moved_priors, with_turned_priors
+from emrot.options import InputOptions, Unpack
 from emrot.parsing import vector
-from emrot.particles import ColumnNames, InputOptions, ParticleTable, Precision, Units
-from emrot.particles.coding.decode import decode
-from emrot.particles.coding.encode import EXACT
-from emrot.particles.coding.mirror_images import MirroredImages
-from emrot.particles.coding.write_back import PoseWriter
-from emrot.particles.opening import SameKind
-from emrot.particles.priors import angle_priors, shift_priors
+from emrot.particles import Particles, ParticleTable, Rotations, Units
+from emrot.particles.bodies import note_bodies
 from emrot.presets import ConventionLike
 from emrot.rotations import turned
-from emrot.streaming import Rows
-from emrot.streaming.columns import Columns, Floats
+from emrot.streaming.columns import Floats
 from emrot.values.lists import describe_rotation
 from emrot.values.motion_arguments import given_motion
 from emrot.values.rotation_objects import RotationsLike
-
-_MIRROR_Z = np.diag([1.0, 1.0, -1.0])
 
 
 def transform_table(
@@ -40,9 +36,7 @@ def transform_table(
     mirror_images: str | None = None,
     sym_from: str | None = None,
     sym_to: str | None = None,
-    source: ConventionLike | None = None,
-    columns: ColumnNames | None = None,
-    angpix: float | None = None,
+    **options: Unpack[InputOptions],
 ) -> SameKind:
     """Return the table with angles, shifts and priors that fit a changed map, or mirrored images.
 
@@ -66,27 +60,25 @@ def transform_table(
         The images' axis that was negated, through their centre: "x" or "y".
     sym_from, sym_to
         Two settings of one point group, such as "I1" and "I2", between which G turns.
-    source, columns, angpix
-        As for `convert_file`.
+    **options
 
     Examples
     --------
     >>> mirrored = emrot.transform_table(emrot.read("particles.star"), mirror="x")
     """
     change = MapChange(
-        rotation,
-        convention,
-        translate,
-        matrix,
-        box,
-        recenter,
-        mirror,
-        sym_from,
-        sym_to,
-        mirror_images,
+        rotation=rotation,
+        convention=convention,
+        translate=translate,
+        matrix=matrix,
+        box=box,
+        recenter=recenter,
+        mirror=mirror,
+        sym_from=sym_from,
+        sym_to=sym_to,
+        mirror_images=mirror_images,
     )
-    options = InputOptions(source, columns, angpix=angpix)
-    return edit_frames(table, options, lambda found: Transform(found, change, EXACT))
+    return edit_frames(table, change.operation, options)
 
 
 @dataclass(frozen=True)
@@ -128,135 +120,143 @@ class MapChange:
         if self.box is not None and not self.box > 0:
             raise UsageError(f"`--box` is the map's width in pixels, not {self.box!r}.")
 
-
-class Transform(Operation):
-    """The edit for a map changed as x' = G·x + t about its centre. G may include a mirror."""
-
-    growth = 1
-
-    def __init__(self, table: ParticleTable, change: MapChange, precision: Precision) -> None:
-        if change.box is not None and change.matrix is not None:
+    def operation(self, table: ParticleTable) -> Operation:
+        """Return the operation that makes one table's poses follow."""
+        if self.box is not None and self.matrix is not None:
             table = _with_each_pixel_size(table)
-        self._table, self._precision, self.details = table, precision, list[str]()
-        turn, offset = self._rotation(change)
-        axis = str(change.mirror).lower()
-        centre, move = (
-            np.zeros(3) if given is None else vector(given, 3, option)
-            for given, option in (
-                (change.recenter, "`--recenter`"),
-                (change.translate, "`--translate`"),
-            )
-        )
-        self._matrix = turn @ np.diag([-1.0 if each == axis else 1.0 for each in "xyz"])
-        self._offset = offset + move - self._matrix @ centre
-        # An image does not show which way its z runs, so mirroring z there restores a rotation.
-        self._image = np.eye(3) if change.mirror is None else _MIRROR_Z
-        self._mirrored_images: MirroredImages | None = None
-        if change.mirror_images is not None:
-            self._mirror_images(change.mirror_images.lower())
-        self._flips_shifts = bool((self._image.diagonal()[: 2 + table.has_volumes] < 0).any())
-        self._turns = not np.allclose([self._matrix, self._image], np.eye(3), rtol=0, atol=1e-14)
-        self._moves = bool(np.abs(self._offset).max() > 1e-9)
-        # Mirroring alone adds no length, so it works in whatever the table counts in.
-        own = {name: table.sources.unit(name) for name in ("shift", "shift_prior")}
-        self._units = Units(table, in_pixels={} if self._moves else own)
-        self._writer = PoseWriter(self._units, precision, self._moves)
-        self.edit = self._writer.edit(self._work)
-        if change.mirror is not None:
-            self._note_mirror(axis)
-
-    def _mirror_images(self, axis: str) -> None:
-        images = self._mirrored_images = MirroredImages(self._table, axis)
-        self._image, self.other_edits = images.turn @ self._image, images.other_edits
-        self.details.append(
-            f"The poses now fit the images mirrored in {axis} ({axis} to -{axis}) through their "
-            "centre, pixel N//2."
+        turn, offset, details = self._motion(table)
+        centre, move = np.zeros(3), np.zeros(3)
+        if self.recenter is not None:
+            centre = vector(self.recenter, 3, "`--recenter`")
+        if self.translate is not None:
+            move = vector(self.translate, 3, "`--translate`")
+        map_axis, image_axis = (self.mirror or "").lower(), (self.mirror_images or "").lower()
+        matrix = turn @ _negating(map_axis)
+        # An image does not show which way its z runs, so negating z there restores a rotation.
+        image = _negating(image_axis)
+        if bool(map_axis) != bool(image_axis):
+            image = image @ _negating("z")
+        note_bodies(table)
+        return replace(
+            _following(table, matrix, offset + move - matrix @ centre, image),
+            mirrors_images=image_axis,
+            details=[*details, *_about_mirrors(table, map_axis, image_axis)],
         )
 
-    def _rotation(self, change: MapChange) -> tuple[Floats, Floats]:
-        """Return the rotation, and the translation that comes with a 3×4 matrix."""
-        turn, typed = given_motion(change.rotation, change.convention, change.matrix)
-        if change.sym_from and change.sym_to:
-            old, new = map(self._table.point_group, (change.sym_from, change.sym_to))
+    def _motion(self, table: ParticleTable) -> tuple[Floats, Floats, list[str]]:
+        """Return the rotation, the translation of a 3×4 matrix, and the summary's lines on them."""
+        turn, typed = given_motion(self.rotation, self.convention, self.matrix)
+        details = []
+        if self.sym_from and self.sym_to:
+            old, new = table.point_group(self.sym_from), table.point_group(self.sym_to)
             turn = old.rotation_to(new)
-            self.details.append(
+            details.append(
                 f"To go from {old.name} to {new.name}, give the map this rotation about its "
                 f"centre:\n{describe_rotation(turn)}"
             )
         if typed is None:
-            if change.box is not None:
-                self._table.notices.add(no_effect(["`--box`"], "only a 3×4 matrix needs it"))
-            return turn, np.zeros(3)
-        if change.translate is not None:
+            if self.box is not None:
+                table.notices.add(no_effect(["`--box`"], "only a 3×4 matrix needs it"))
+            return turn, np.zeros(3), details
+        if self.translate is not None:
             raise UsageError("A 3×4 matrix has its own translation: leave out `--translate`.")
-        centre = np.full(3, self._box_centre(change.box))
-        self.details.append(f"The centre of the box is taken at {centre[0]:g} Å from its corner.")
-        return turn, typed @ [*centre, 1] - centre
+        centre = np.full(3, _box_centre(table, self.box))
+        details.append(f"The centre of the box is taken at {centre[0]:g} Å from its corner.")
+        return turn, typed @ [*centre, 1] - centre, details
 
-    def _box_centre(self, box: int | None) -> float:
-        """Return how far the box's centre is from its corner voxel, in Å, along each axis."""
-        table = self._table
-        if box is not None and (angpix := table.options.angpix):
-            table.options.used.add("pixel_size")
-            return box // 2 * angpix
-        if box is None and not table.sources.has("box"):
-            raise DataError(
-                "A 3×4 matrix turns about the corner voxel, so it needs the box size, which "
-                f"{table.name} does not state. Give it in pixels with `--box`."
-            )
 
-        def look(chunk: Rows) -> Floats:
-            return np.unique(Units(table).box_centre(table.reject_bad_rows(chunk), box))
+def _following(table: ParticleTable, matrix: Floats, offset: Floats, image: Floats) -> Operation:
+    """Return the operation for a map changed as x' = matrix·x + offset, about its centre.
 
-        centres = sorted(centre for part in table.block.map(look) for centre in part) or [0.0]
-        if not centres[-1] - centres[0] < 1e-3:
-            raise DataError(
-                f"The optics groups of {table.name} differ in their box, so the map's is not "
-                "known. Give the map's width with `--box`, and its pixel size with `--angpix`."
-            )
-        return float(centres[0])
+    `matrix` may include a mirror, and `image` negates axes of the images.
+    """
+    turns = not np.allclose([matrix, image], np.eye(3), rtol=0, atol=1e-14)
+    moves = bool(np.abs(offset).max() > 1e-9)
+    shifts = moves or bool((image.diagonal()[: table.dimensions] < 0).any())
+    offset = offset if moves else np.zeros(3)
 
-    def _note_mirror(self, axis: str) -> None:
-        self.details.append(
-            f"The poses now fit the map mirrored in {axis} ({axis} to -{axis}) through the centre "
-            "of its box." + ("" if self._mirrored_images else " The images stay as they are.")
+    def follow(particles: Particles) -> Particles:
+        stacked = particles.rotation.matrices.reshape(-1, 3)  # one large product is the fastest
+        matrices = (stacked @ matrix.T).reshape(-1, 3, 3) * image.diagonal()[:, None]
+        particles = replace(particles, rotation=Rotations(matrices))
+        if shifts:
+            move = -turned(matrices, offset)
+            particles = replace(particles, shift=particles.shift * image.diagonal() + move)
+            particles = with_moved_priors(particles, move, image)
+        return with_turned_priors(particles, table, matrix, image)
+
+    changes = priors_of(table, angles=turns, shifts=shifts)
+    if shifts:
+        changes.append("shift")
+    if turns:
+        changes.append("rotation")
+    # Mirroring alone adds no length, so it works in whatever the table counts in.
+    own = {name: table.sources.unit(name) for name in ("shift", "shift_prior")}
+    return Operation(
+        follow,
+        reads=["rotation", "extra_turn", *changes],
+        changes=changes,
+        relies_on_shifts=True,
+        adds_shifts=moves,
+        units=Units(table, in_pixels={} if moves else own),
+    )
+
+
+def _negating(axes: str) -> Floats:
+    return np.diag([-1.0 if axis in axes else 1.0 for axis in "xyz"])
+
+
+def _about_mirrors(table: ParticleTable, map_axis: str, image_axis: str) -> list[str]:
+    """Return the summary's lines on what was mirrored, and give notice of a volume's own hand."""
+    lines = []
+    if image_axis:
+        lines.append(
+            f"The poses now fit the images mirrored in {image_axis} ({image_axis} to "
+            f"-{image_axis}) through their centre, pixel N//2."
         )
-        if self._table.has_volumes:
-            self._table.notices.add(
+    if map_axis:
+        lines.append(
+            f"The poses now fit the map mirrored in {map_axis} ({map_axis} to -{map_axis}) through "
+            "the centre of its box." + ("" if image_axis else " The images stay as they are.")
+        )
+        if table.has_volumes:
+            table.notices.add(
                 "A volume has a hand of its own, so these poses fit tomograms that are mirrored in "
                 "z. The positions are not changed."
             )
+    return lines
 
-    def _work(self, chunk: Rows) -> tuple[Rows, Columns]:
-        table, writer, units = self._table, self._writer, self._units
-        rows = table.reject_bad_rows(chunk, writer.needed_labels)
-        shifts = self._moves or self._flips_shifts
-        particles = decode(units, rows, ["rotation", "shift"] if shifts else ["rotation"])
-        image = self._image
-        stacked = particles.rotation.matrices.reshape(-1, 3)  # one large product is the fastest
-        new = (stacked @ self._matrix.T).reshape(-1, 3, 3) * image.diagonal()[:, None]
-        values = writer.rotation_columns(rows, new) if self._turns or writer.adds_angles else {}
-        if self._turns:
-            values |= angle_priors(table, rows, self._matrix, self._precision, image)
-        if shifts:
-            move, flip = -turned(new, self._offset * self._moves), image - np.eye(3)
-            values |= writer.shift_columns(rows, move + particles.shift @ flip)
-            values |= shift_priors(units, rows, move, flip, self._precision)
-        if self._mirrored_images:
-            values |= self._mirrored_images.particle_columns(rows)
-        return rows, values
+
+def _box_centre(table: ParticleTable, box: int | None) -> float:
+    """Return how far the box's centre is from its corner voxel, in Å, along each axis."""
+    if box is not None and (angpix := table.options["angpix"]):
+        table.used.add("angpix")
+        return box // 2 * angpix
+    if box is None and not table.sources.has("box"):
+        raise DataError(
+            "A 3×4 matrix turns about the corner voxel, so it needs the box size, which "
+            f"{table.name} does not state. Give it in pixels with `--box`."
+        )
+    parts = table.map(lambda rows: np.unique(Units(table).box_centre(rows, box)))
+    centres = sorted(centre for part in parts for centre in part) or [0.0]
+    if not centres[-1] - centres[0] < 1e-3:
+        raise DataError(
+            f"The optics groups of {table.name} differ in their box, so the map's is not "
+            "known. Give the map's width with `--box`, and its pixel size with `--angpix`."
+        )
+    return float(centres[0])
 
 
 def _with_each_pixel_size(table: ParticleTable) -> ParticleTable:
-    """Where the rows differ in their pixel size, --angpix is the map's alone, and theirs stand."""
-    if not table.sources.replaced_label:
+    """Return the table with its own pixel sizes if it has several: --angpix is then the map's."""
+    sources = table.sources
+    if "pixel_size" not in sources.replaced:
         return table
-    stated = ParticleTable.of(table, replace(table.options, angpix=None))
-
-    def look(chunk: Rows) -> Floats:
-        return np.unique(Units(stated).read(stated.reject_bad_rows(chunk), "pixel_size"))
-
+    given = {name: value for name, value in sources.given.items() if name not in sources.replaced}
+    columns = ChainMap(dict(sources.replaced), cast(Any, sources.columns))
+    stated = replace(table, sources=replace(sources, columns=columns, given=given, replaced={}))
     with suppress(DataError):  # sizes that are no use are rightly replaced
-        if len({size for part in table.block.map(look) for size in part}) > 1:
-            return replace(table, sources=stated.sources)
+        parts = stated.map(lambda rows: np.unique(Units(stated).read(rows, "pixel_size")))
+        if len({size for part in parts for size in part}) > 1:
+            return stated
     return table

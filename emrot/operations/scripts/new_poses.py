@@ -1,25 +1,20 @@
 """Put a script's poses into a table, in its program's own columns."""
 
+from dataclasses import replace
+
 import numpy as np
 from numpy.typing import ArrayLike
 
 from emrot.errors import DataError, UsageError, counted
-from emrot.operations.edit import Operation, edit_frames
+from emrot.operations.edit import Operation, SameKind, edited_frames, edits_for, in_memory
+from emrot.operations.edit.priors import prior_labels
 from emrot.operations.scripts.poses import Poses
-from emrot.particles import ColumnNames, InputOptions, ParticleTable, Units
-from emrot.particles.coding.decode import decode
+from emrot.options import ColumnNames, CommonOptions, Unpack
+from emrot.particles import Particles, ParticleTable, Rotations, open_particles
 from emrot.particles.coding.encode import EXACT
-from emrot.particles.coding.write_back import PoseWriter
-from emrot.particles.opening import (
-    SameKind,
-    check_no_hidden_angles,
-)
-from emrot.particles.opening.quirks import with_positions_settled
-from emrot.particles.options import FillValues
 from emrot.presets import ConventionLike
 from emrot.rotations.convention import as_floats
-from emrot.streaming import Rows
-from emrot.streaming.columns import Columns, Floats
+from emrot.streaming.columns import Floats
 from emrot.values import to_matrix
 from emrot.values.rotation_objects import RotationsLike, as_matrices
 
@@ -33,10 +28,7 @@ def with_poses(
     *,
     source: ConventionLike | None = None,
     columns: ColumnNames | None = None,
-    block: str | None = None,
-    angpix: float | None = None,
-    fill: FillValues | None = None,
-    shift_box: int | None = None,
+    **options: Unpack[CommonOptions],
 ) -> SameKind:
     """Return a copy of a table with these poses, in its program's own columns, signs and units.
 
@@ -52,8 +44,7 @@ def with_poses(
         R for each row, as in `Poses`: ``(n, 3, 3)`` matrices, or scipy's ``Rotation``.
     shifts
         d in Å for each row: ``(n, 3)``, or ``(n, 2)`` for images.
-    source, columns, block, angpix, fill, shift_box
-        As for `convert_file`.
+    **options
 
     Examples
     --------
@@ -66,11 +57,13 @@ def with_poses(
         raise UsageError("Give the parts of the poses: with_poses(table, x.rotations, x.shifts).")
     if rotations is None and shifts is None:
         raise UsageError("There is nothing to put into the table: give `rotations` or `shifts`.")
-    new = _checked_rotations(rotations), _checked_shifts(shifts)
-    options = InputOptions(
-        source, columns, block, angpix, fill=fill, shift_box=shift_box, angpix_is_of_voxels=True
-    )
-    return edit_frames(table, options, lambda found: _NewPoses(found, *new), one_table=True)
+    matrices, vectors = _checked_rotations(rotations), _checked_shifts(shifts)
+    with open_particles(
+        in_memory(table), {**options, "source": source, "columns": columns}
+    ) as opened:
+        found = opened.table(need_angles=False, every_row=True)
+        edits = edits_for({found: _giving_poses(found, matrices, vectors)}, EXACT)
+        return edited_frames(table, [found], edits)
 
 
 def _checked_rotations(rotations: RotationsLike | None) -> Floats | None:
@@ -92,54 +85,49 @@ def _checked_shifts(shifts: ArrayLike | None) -> Floats | None:
 
 
 def _finite(values: Floats, name: str) -> Floats:
-    for row in np.flatnonzero(~np.isfinite(values).all(axis=1))[:1]:
+    is_finite = np.isfinite(values).all(axis=1)
+    if not is_finite.all():
+        row = is_finite.argmin()
         raise DataError(f"{name}[{row}] is not all numbers. Every row of the table needs a pose.")
     return values
 
 
-class _NewPoses(Operation):
-    """The edit that gives each row its rotation and its shift, where those are given."""
-
-    growth = 1
-
-    def __init__(
-        self, table: ParticleTable, rotations: Floats | None, shifts: Floats | None
-    ) -> None:
-        check_no_hidden_angles(table := with_positions_settled(table))
-        count = sum(map(len, table.block.chunks()))
-        for name, values in (("rotations", rotations), ("shifts", shifts)):
-            if values is not None and len(values) != count:
+def _giving_poses(
+    table: ParticleTable, rotations: Floats | None, shifts: Floats | None
+) -> Operation:
+    """Return the operation that gives each row its rotation and its shift, if those are given."""
+    table.check_no_hidden_angles()
+    count, fields = sum(map(len, table.block.chunks())), []
+    for name, values in (("rotation", rotations), ("shift", shifts)):
+        if values is not None:
+            fields.append(name)
+            if len(values) != count:
                 raise DataError(
-                    f"The table has {counted(count, 'row')}, but `{name}` has {len(values):,}. "
+                    f"The table has {counted(count, 'row')}, but `{name}s` has {len(values):,}. "
                     "Give one for each row."
                 )
-        self._rotations, self.details = rotations, []
-        self._shifts = None if shifts is None else _fitted(table, shifts)
-        self._writer = PoseWriter(Units(table), EXACT, shifts is not None and bool(shifts.any()))
-        self.edit = self._writer.edit(self._work)
+    if shifts is not None:
+        shifts = _fitted(table, shifts)
 
-    def _work(self, chunk: Rows) -> tuple[Rows, Columns]:
-        writer, table = self._writer, self._writer.table
-        rows = table.reject_bad_rows(chunk, writer.needed_labels)
-        old = decode(writer.units, rows, ["rotation", *["shift"] * (self._shifts is not None)])
-        values = Columns()
-        if self._rotations is not None or writer.adds_angles:
-            given, before = self._rotations, old.rotation.matrices
-            new = before if given is None else given[rows.row_numbers]
-            turned = np.abs(new - before).max(axis=(1, 2), initial=0) > _SAME_ROTATION
-            is_written = turned | writer.adds_angles
-            values |= writer.rotation_columns(
-                rows, np.where(is_written[:, None, None], new, np.nan)
+    def give(particles: Particles) -> Particles:
+        if shifts is not None:
+            particles = replace(particles, shift=shifts[particles.row])
+        if rotations is None:
+            return particles
+        new = rotations[particles.row]
+        turns = (
+            np.abs(new - particles.rotation.matrices).max(axis=(1, 2), initial=0) > _SAME_ROTATION
+        )
+        if priors := prior_labels(table):
+            table.notices.add(
+                f"The priors {', '.join(priors)} stay as they were, though the rotation changes in "
+                "{rows}. Update or remove them before a local search.",
+                int(turns.sum()),
             )
-            if priors := [label for label in table.layout.priors if label in table.labels]:
-                table.notices.add(
-                    f"The priors {', '.join(priors)} stay as they were, though the rotation "
-                    "changes in {rows}. Update or remove them before a local search.",
-                    int(turned.sum()),
-                )
-        if self._shifts is not None:
-            values |= writer.shift_columns(rows, self._shifts[rows.row_numbers] - old.shift)
-        return rows, values
+        return replace(particles, rotation=Rotations(np.where(turns[:, None, None], new, np.nan)))
+
+    adds_shifts = shifts is not None and bool(shifts.any())
+    return Operation(give, fields, changes=fields, relies_on_shifts=True, adds_shifts=adds_shifts)
 
 
 def _fitted(table: ParticleTable, shifts: Floats) -> Floats:

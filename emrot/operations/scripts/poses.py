@@ -7,25 +7,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from emrot.errors import DataError, counted, rewording, warn
-from emrot.formats.peet import with_positions
-from emrot.formats.registry import Passthrough
 from emrot.notebook import facts_html
-from emrot.particles import ColumnNames, InputOptions, ParticleTable, Units
+from emrot.options import InputOptions, TableLike, Unpack
+from emrot.particles import ParticleTable, Units, open_particles
 from emrot.particles.coding.decode import decode
-from emrot.particles.opening import (
-    TableLike,
-    check_no_hidden_angles,
-    find_tables,
-    open_input,
-    single_table,
-)
-from emrot.particles.opening.quirks import with_positions_settled
-from emrot.particles.opening.tomograms import TomogramFiles
-from emrot.particles.options import FillValues
 from emrot.particles.recognising.angle_search import no_angles
-from emrot.presets import ConventionLike
 from emrot.presets.fields import components
-from emrot.streaming import PathLike, Rows
+from emrot.streaming import Rows
 from emrot.streaming.columns import Floats, distinct
 
 
@@ -89,32 +77,14 @@ class Poses:
         }
 
 
-def read_poses(
-    table: TableLike,
-    *,
-    source: ConventionLike | None = None,
-    columns: ColumnNames | None = None,
-    block: str | None = None,
-    angpix: float | None = None,
-    drop_bad_rows: bool = False,
-    passthrough: Passthrough = None,
-    flip_y: bool = True,
-    fill: FillValues | None = None,
-    tomograms: TomogramFiles | None = None,
-    no_offsets: bool = False,
-    shift_box: int | None = None,
-    positions: PathLike | None = None,
-) -> Poses:
+def read_poses(table: TableLike, **options: Unpack[InputOptions]) -> Poses:
     """Return a table's rotations, shifts and positions, in one convention and in Å.
 
     Parameters
     ----------
     table
         The path of a file of any format, a DataFrame, or a dict of blocks.
-    source, columns, block, angpix, drop_bad_rows, passthrough, flip_y, fill
-        As for `convert_file`.
-    tomograms, no_offsets, shift_box, positions
-        As for `convert_file`.
+    **options
 
     Raises
     ------
@@ -128,41 +98,33 @@ def read_poses(
     ((8, 3, 3), (8, 3))
     >>> views = poses.rotations[:, 2]  # where each image looks from, in the map's axes
     """
-    options = InputOptions(source, columns, block, angpix, passthrough, fill, flip_y, drop_bad_rows)
-    options = options.for_positions(tomograms, no_offsets, shift_box)
-    with open_input(table, passthrough) as opened:
-        document = with_positions(opened, positions)
-        found = single_table(find_tables(document, options, need_angles=False))
-        poses = _read(_with_or_without_angles(with_positions_settled(found)))
-        document.notices.add("Dropped {rows} that could not be read.", found.rows_dropped)
-        found.give_last_notices()
-        document.notices.issue()
-    return poses
+    with open_particles(table, options) as opened:
+        return _read(opened.table(need_angles=False, every_row=True))
 
 
-def _with_or_without_angles(table: ParticleTable) -> ParticleTable:
+def _check_lack_of_angles(table: ParticleTable) -> None:
     """Let picks with no orientation pass, but no table whose angles may have been overlooked."""
-    if table.angles is None:
-        check_no_hidden_angles(table)
-        if not (table.sources.has("position_x") or table.sources.has("index")):
-            raise no_angles(table, None)
-        table.notices.add(f"{table.name} has no angles, so every rotation is the identity.")
-    return table
+    table.check_no_hidden_angles()
+    if not (table.sources.has("position_x") or table.sources.has("index")):
+        raise no_angles(table, None)
+    table.notices.add(f"{table.name} has no angles, so every rotation is the identity.")
 
 
 def _read(table: ParticleTable) -> Poses:
+    if table.angles is None:
+        _check_lack_of_angles(table)
     apart = table.with_own_notices()
-    is_placed, sources = _can_be_placed(apart), table.sources
-    needed = [*table.shift_labels, *sources.labels_of(components("position") * is_placed)]
-    wanted = ["rotation", "shift", *["micrograph"] * sources.has("micrograph")]
+    placing = ["position"] if _can_be_placed(apart) else []
+    wanted = ["rotation", "shift"]
+    if table.sources.has("micrograph"):
+        wanted.append("micrograph")
 
-    def read(chunk: Rows) -> tuple[Any, ...]:
-        rows = table.reject_bad_rows(chunk, needed)
+    def read(rows: Rows) -> tuple[Any, ...]:
         found = decode(Units(table), rows, wanted)
-        position = decode(Units(apart), rows, ["position"] * is_placed).position
+        position = decode(Units(apart), rows, placing).position
         return found.rotation.matrices, found.shift, _strings(found.identity.micrograph), position
 
-    parts = list(table.block.map(read))
+    parts = list(table.map(read, needs=table.sources.labels_of(["shift", *placing])))
     if not table.rows_kept:
         raise DataError(f"{table.name} has no particles.")
     rotations, shifts, names, places = (

@@ -1,21 +1,27 @@
 """Read a file into DataFrames."""
 
+import os
 from collections.abc import Sequence
 from typing import Any
 
 from emrot.errors import UsageError, did_you_mean, listing
-from emrot.formats.registry import Passthrough, open_document
 from emrot.formats.whole_tables import read_blocks
+from emrot.options import ColumnNames
 from emrot.parsing import vector_name
-from emrot.particles import ColumnNames
-from emrot.particles.recognising.labels import split_names
+from emrot.particles import open_particles
+from emrot.particles.recognising.labels import label_at, split_names
+from emrot.particles.recognising.recognition import main_block
 from emrot.presets import all_presets
 from emrot.presets.fields import TEXTS
 from emrot.streaming import Document, PathLike, Table
 
 
 def read(
-    path: PathLike, *, columns: ColumnNames | None = None, passthrough: Passthrough = None
+    path: PathLike,
+    *,
+    columns: ColumnNames | None = None,
+    passthrough: PathLike | Sequence[PathLike] | None = None,
+    positions: PathLike | None = None,
 ) -> dict[str, Any]:
     """Read a file of any format as ``{block name: DataFrame or dict}``.
 
@@ -28,12 +34,12 @@ def read(
     path
         The file, which is recognised by its content.
     columns
-        The labels of the columns to read, which saves time and memory. A block that has any of
-        them comes with only those, in this order. A block that has none of them comes whole, so
-        that asking for the angles still gives the optics and their pixel size. The name of a vector
-        in a ``.cs`` file stands for all its elements.
-    passthrough
-        A further ``.cs`` file to join on uid, or a list of them.
+        The columns to read, which saves time and memory: by label, or by their number from 1 among
+        the particles' columns. A block that has any of them comes with only those, in this order. A
+        block that has none of them comes whole, so that asking for the angles still gives the
+        optics and their pixel size. A vector's name in a ``.cs`` file stands for all its elements.
+    passthrough, positions
+        The two input options that join further files.
 
     Raises
     ------
@@ -50,10 +56,11 @@ def read(
     >>> "rlnImagePixelSize" in blocks["optics"]
     True
     """
-    with open_document(path, passthrough) as document:
-        blocks = as_blocks(document.tables, () if columns is None else _wanted(document, columns))
-        document.notices.issue()
-    return blocks
+    with open_particles(
+        os.fspath(path), {"passthrough": passthrough, "positions": positions}
+    ) as opened:
+        document = opened.document
+        return as_blocks(document.tables, () if columns is None else _wanted(document, columns))
 
 
 def as_blocks(tables: Sequence[Table], wanted: Sequence[str] = ()) -> dict[str, Any]:
@@ -69,7 +76,10 @@ def _wanted(document: Document, columns: ColumnNames) -> list[str]:
         raise UsageError("The list of columns is empty. Name some, or leave it out to read all.")
     found = []
     for name in wanted:
-        if not (own := [x for x in labels if name in (x, vector_name(x))]):
+        own = [label for label in labels if name in (label, vector_name(label))]
+        if not own and name.isdecimal():
+            own = list(filter(None, [label_at(main_block(document).labels, name)]))
+        if not own:
             hint = did_you_mean(name, labels) or f" Its columns are {listing(labels)}."
             raise UsageError(f"{document.name} has no column {name!r}.{hint}")
         found += own

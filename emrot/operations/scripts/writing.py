@@ -4,17 +4,17 @@ import os
 
 from emrot.crystal import CellLike, crystal_change
 from emrot.errors import UsageError
-from emrot.formats.dataframes import frames_document
-from emrot.operations.convert import convert_document
+from emrot.formats.dataframes import with_named_index
+from emrot.formats.registry import format_for
+from emrot.operations.convert import convert_input
 from emrot.operations.convert.decide import ConvertOptions
 from emrot.operations.convert.rewrite import Rewrite
 from emrot.operations.destination import save_key_values
-from emrot.operations.edit import edit_frames
+from emrot.operations.edit import SameKind, edited_frames, in_memory
 from emrot.operations.report import Report
-from emrot.particles import ColumnNames, InputOptions
+from emrot.options import ColumnNames, InputOptions, Tables, Unpack
+from emrot.particles import open_particles
 from emrot.particles.coding.encode import EXACT
-from emrot.particles.opening import SameKind, Tables
-from emrot.particles.options import FillValues
 from emrot.presets import ConventionLike, resolve
 from emrot.streaming import PathLike
 from emrot.streaming.output import check_output, is_per_tomogram
@@ -27,10 +27,7 @@ def write(
     *,
     target: ConventionLike | None = None,
     overwrite: bool = False,
-    source: ConventionLike | None = None,
-    columns: ColumnNames | None = None,
-    angpix: float | None = None,
-    fill: FillValues | None = None,
+    **options: Unpack[InputOptions],
 ) -> Report:
     """Write a DataFrame or a dict of blocks, rewriting or exporting as `convert_file` would.
 
@@ -41,8 +38,9 @@ def write(
     ----------
     tables
         A DataFrame or a dict of blocks, of pandas or polars.
-    path, target, overwrite, source, columns, angpix, fill
+    path, target, overwrite
         As for `convert_file`, whose `output` is `path`.
+    **options
 
     Examples
     --------
@@ -51,28 +49,25 @@ def write(
     """
     if not isinstance(path, str | os.PathLike):
         raise UsageError("Give the tables first and then the path, as in write(tables, 'a.star').")
-    document = frames_document(tables, with_index=True)
-    if not is_per_tomogram(path):
-        check_output(path, overwrite)
-    only_keys = document.tables and all(table.is_key_value for table in document.tables)
-    if only_keys and target is None and suffix_of(path) == ".star":
-        save_key_values(document, path, overwrite)
-        notices = document.notices.issue()
-        return Report("rewrite", "no angles", "no angles", 0, notices=notices, _output=str(path))
-    wanted = ConvertOptions(path, overwrite, None if target is None else resolve(target))
-    return convert_document(
-        document,
-        InputOptions(source, columns, angpix=angpix, fill=fill, angpix_is_of_voxels=True),
-        wanted,
-    )
+    with open_particles(with_named_index(in_memory(tables)), options) as opened:
+        if not is_per_tomogram(path):
+            check_output(path, overwrite)
+        document, kind = opened.document, format_for(path)
+        only_keys = document.tables and all(table.is_key_value for table in document.tables)
+        if kind and only_keys and target is None and suffix_of(path) == ".star":
+            save_key_values(document, path, kind, overwrite)
+            notices = document.notices.issue()
+            return Report(
+                "rewrite", "no angles", "no angles", 0, notices=notices, _output=str(path)
+            )
+        preset = None if target is None else resolve(target)
+        return convert_input(opened, ConvertOptions(path, overwrite, target=preset))
 
 
 def convert_table(
     table: SameKind,
     *,
-    source: ConventionLike | None = None,
     target: ConventionLike,
-    columns: ColumnNames | None = None,
     out_columns: ColumnNames | None = None,
     keep: bool = False,
     cell: CellLike | None = None,
@@ -80,6 +75,7 @@ def convert_table(
     ncode_out: int = 1,
     sides: str | None = None,
     spacegroup: str | int | None = None,
+    **options: Unpack[InputOptions],
 ) -> SameKind:
     """Rewrite the angle columns of a DataFrame, or of a dict of blocks, in another convention.
 
@@ -91,8 +87,9 @@ def convert_table(
     ----------
     table
         A DataFrame or a dict of blocks, of pandas or polars.
-    source, target, columns, out_columns, keep, cell, ncode_in, ncode_out, sides, spacegroup
+    target, out_columns, keep, cell, ncode_in, ncode_out, sides, spacegroup
         As for `convert_file`.
+    **options
 
     Examples
     --------
@@ -101,7 +98,7 @@ def convert_table(
     """
     preset, crystal = resolve(target), crystal_change(cell, ncode_in, ncode_out, sides, spacegroup)
     wanted = ConvertOptions("", out_columns=out_columns, keep=keep, crystal=crystal)
-    options = InputOptions(source, columns)
-    return edit_frames(
-        table, options, lambda found: Rewrite(found, preset, EXACT, wanted), moves_poses=False
-    )
+    with open_particles(in_memory(table), options) as opened:
+        found = opened.tables()
+        edits = {each.block: Rewrite(each, preset, EXACT, wanted).edit for each in found}
+        return edited_frames(table, found, edits)

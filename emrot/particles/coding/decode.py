@@ -1,6 +1,6 @@
 """Turn a chunk of a table's rows into the hub's `Particles`."""
 
-from collections.abc import Container, Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -17,29 +17,42 @@ from emrot.streaming import compute as pc
 from emrot.streaming.columns import Floats, Stored, Text
 
 
+def read(table: ParticleTable, *wanted: str, needs: Sequence[str] = ()) -> Iterator[Particles]:
+    """Yield a table's sound rows, chunk by chunk, with the `wanted` fields decoded."""
+    units = Units(table)
+    return table.map(lambda rows: decode(units, rows, wanted), needs)
+
+
 def decode(units: Units, rows: Rows, wanted: Iterable[str]) -> Particles:
     """Decode the `wanted` fields, and parse no other column.
 
-    "rotation" and "shift" can always be asked for: a table without them has the identity and 0.
-    Any other field must be one that the table has. A vector comes whole, with 0 for a component
-    that the table lacks.
+    "rotation", "shift", "extra_turn" and the priors can always be asked for: a table without them
+    has the identity, 0 or NaN. Any other field must be one that the table has. A vector comes
+    whole, with 0 for a component that the table lacks. "centre" stands for position and shift.
     """
-    values: dict[str, Any] = dict.fromkeys(split_axis(name)[0] for name in wanted)
-    rows.parse(_numeric_labels(units.table, values))
-    in_image = [x for x in ("index", "stack") if x in values and not units.table.sources.states(x)]
+    names = [split_axis(name)[0] for name in wanted]
+    if "centre" in names:
+        names = [*(name for name in names if name != "centre"), "position", "shift"]
+    rows.parse(_numeric_labels(units.table, names))
+    values: dict[str, Any] = {}
+    in_image = [x for x in ("index", "stack") if x in names and not units.table.sources.states(x)]
     if in_image:
         index, stack = split_images(_text(units, rows, "image"))
-        values |= {name: index if name == "index" else stack for name in in_image}
-    values |= {name: _field(units, rows, name) for name in values if name not in in_image}
+        values = {name: index if name == "index" else stack for name in in_image}
+    for name in names:
+        if name not in values:
+            values[name] = _field(units, rows, name)
     return Particles.from_fields(rows.row_numbers, values)
 
 
-def _numeric_labels(table: ParticleTable, wanted: Container[str]) -> Iterator[str]:
+def _numeric_labels(table: ParticleTable, wanted: Iterable[str]) -> Iterator[str]:
     """Yield the particles' own columns of numbers that hold the `wanted` fields."""
-    for name, source in table.sources.columns.items():
-        is_number = name not in TEXTS and name != "uid" and not source.rule.choices
-        if is_number and not source.in_optics and split_axis(name)[0] in wanted:
-            yield source.label
+    for name in wanted:
+        if name in TEXTS or name == "uid":
+            continue
+        for source in filter(None, map(table.sources.columns.get, [name, *components(name)])):
+            if not source.in_optics and not source.rule.choices:
+                yield source.label
 
 
 def stored_vector(units: Units, rows: Rows, name: str) -> Floats:
@@ -70,6 +83,10 @@ def _field(units: Units, rows: Rows, name: str) -> Any:
     table = units.table
     if name == "rotation":
         return _rotations(table, rows)
+    if name == "extra_turn":
+        return table.extra_rotation(rows) if table.extra_turns else None
+    if name == "angle_prior":
+        return _angle_priors(table, rows)
     if name not in FIELDS:
         vectors = stored_vector(units, rows, name)
         present = [x for x in components(name)[:2] if x in table.sources.columns]
@@ -87,32 +104,43 @@ def _rotations(table: ParticleTable, rows: Rows) -> Rotations:
     if table.angles is None:
         return Rotations(np.broadcast_to(np.eye(3), (len(rows), 3, 3)))
     unset = table.layout.unset
-    for label in table.angle_labels if unset is not None else ():
-        table.notices.add(
-            f"{label} is the placeholder {unset:g} in {{rows}}: it is unset, and taken as 0.",
-            int((rows.numbers(label) == unset).sum()),
-        )
+    if unset is not None:
+        for label in table.angle_labels:
+            table.notices.add(
+                f"{label} is the placeholder {unset:g} in {{rows}}: it is unset, and taken as 0.",
+                int((rows.numbers(label) == unset).sum()),
+                chunk=(table.block, rows.start),
+            )
     stored = Rotations(table.angle_values(rows), table.angles.preset.convention)
     if table.angles.turn_is_apart:
         return Rotations(table.extra_rotation(rows) @ stored.matrices)
     return stored
 
 
+def _angle_priors(table: ParticleTable, rows: Rows) -> Floats:
+    priors = np.full((len(rows), len(table.layout.priors)), np.nan)
+    for place, label in enumerate(map(table.labels.find, table.layout.priors)):
+        if label:
+            values = rows.numbers(label)
+            is_set = (np.abs(values) < 1e9) & (np.abs(values) != table.layout.prior_unset)
+            priors[is_set, place] = values[is_set]
+    return priors
+
+
 def _text(units: Units, rows: Rows, name: str) -> Text:
     sources = units.table.sources
-    if name == "micrograph" and units.table.options.tomograms:
+    if name == "micrograph" and units.table.tomograms:
         found, places = units.table.tomograms_of(rows)
         return columns.take(columns.texts([tomogram.name for tomogram in found]), places)
     if name == "micrograph":
         return units.table.micrograph_keys(rows)
     if name in sources.given:
-        units.table.options.used.add(name)
+        units.table.used.add(name)
         return columns.repeated(str(sources.given[name]), len(rows))
     if name not in sources.columns:  # an image, from its index and its stack
         index = pc.ascii_lpad(columns.format_decimals(units.read(rows, "index"), 0), 6, "0")
         stack = _text(units, rows, "stack")
-        for row in np.flatnonzero(columns.lengths(stack) == 0)[:1]:
-            raise rows.error(row, "the row names no stack, though others do")
+        rows.refuse(columns.lengths(stack) == 0, "the row names no stack, though others do")
         return pc.binary_join_element_wise(index, stack, columns.constant("@"))
     source = sources.columns[name]
     if source.rule.numbered:

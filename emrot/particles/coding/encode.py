@@ -32,8 +32,8 @@ class Precision:
         if self.is_fixed:  # a radian is 57 degrees, and has two digits fewer before its point
             in_radians = convention.form.radians
             places = [
-                n + 2 * (in_radians or not x)
-                for n, x in zip(places, convention.angular, strict=True)
+                n if is_angle and not in_radians else n + 2
+                for n, is_angle in zip(places, convention.angular, strict=True)
             ]
         rounded = convention.rounded(values, places).T
         return {x: Computed(v, n) for x, v, n in zip(labels, rounded, places, strict=True)}

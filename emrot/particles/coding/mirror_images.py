@@ -6,7 +6,7 @@ import numpy as np
 
 from emrot.errors import DataError, listing
 from emrot.parsing import normalise_label, vector_name
-from emrot.particles import ParticleTable
+from emrot.particles.opening.table import ParticleTable
 from emrot.particles.recognising.labels import Labels
 from emrot.presets.fields import components
 from emrot.streaming import Edit, Rows, Table, columns
@@ -31,8 +31,6 @@ class MirroredImages:
                 "cannot undo a mirror. Align the mirrored images again."
             )
         self._table, self._axis = table, axis
-        # An image does not show which way its z runs, so negating z too makes this a rotation.
-        self.turn = np.diag([-1.0 if each in (axis, "z") else 1.0 for each in "xyz"])
         self._used = {*table.angle_labels, *table.shift_labels}
         self.other_edits: dict[Table, Edit] = {}
         if table.optics:
@@ -86,6 +84,6 @@ def _is_set(rows: Rows, label: str) -> Mask:
     """Mark the cells that hold anything but zeros."""
     numbers = rows.numbers(label)
     is_set: Mask = numbers != 0
-    return (
-        is_set & ~columns.matches(rows.text(label), _ZEROS) if np.isnan(numbers).any() else is_set
-    )
+    if np.isnan(numbers).any():
+        is_set &= ~columns.matches(rows.text(label), _ZEROS)
+    return is_set

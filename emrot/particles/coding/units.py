@@ -16,6 +16,7 @@ from emrot.streaming import Rows
 from emrot.streaming import compute as pc
 from emrot.streaming.columns import Floats, Mask
 
+_REPLACED = "`--angpix` takes the place of the table's {}."
 _MARGIN = 20.0  # Å or voxels; offsets and refinement may take a particle just over the edge
 
 
@@ -68,8 +69,10 @@ class Units:
         """Turn the field `name` into numbers for the column of `rule`: the inverse of `to_hub`."""
         values = values - self._centre(rows, name, rule) if rule.from_centre_of else values
         values = self._rescaled(rows, values, self._hub_unit(name, rule), rule.unit, writing=True)
-        for row in np.flatnonzero(np.abs(values) > 1)[:1] if rule.unit == BOX_UNIT else ():
-            raise rows.error(row, "the shift is larger than the box; check its pixel size")
+        if rule.unit == BOX_UNIT:
+            rows.refuse(
+                np.abs(values) > 1, "the shift is larger than the box; check its pixel size"
+            )
         if rule.unit == "radian":
             values = np.radians(values)
         if rule.fraction_of:
@@ -78,8 +81,17 @@ class Units:
         return (values - rule.offset) / rule.scale + 0.0  # adding 0 turns -0 into 0
 
     def box_centre(self, rows: Rows, box: int | None) -> Floats:
-        """Return the Å from the first voxel to the centre of each box, or of one `box` wide."""
-        widths = self._read(rows, "box") if box is None else box
+        """Return the Å from a map's first voxel to its centre: as each row has it, or `box` wide.
+
+        --angpix is the map's pixel size here, even where the positions count in another.
+        """
+        widths = self._read(rows, "box") if box is None else np.full(len(rows), box)
+        angpix = self.table.options["angpix"]
+        if angpix and "pixel_size" not in self.table.sources.given:
+            self.table.used.add("angpix")
+            if stated := self.table.sources.columns.get("pixel_size"):
+                self.table.notices.add(_REPLACED.format(stated.label))
+            return widths // 2 * angpix
         return widths // 2 * self._pixel_size(rows, "pixel_size")
 
     def outside_tomogram(self, rows: Rows, positions: Floats) -> Mask:
@@ -104,7 +116,7 @@ class Units:
     def _read(self, rows: Rows, name: str) -> Floats:
         sources = self.table.sources
         if name in sources.given:
-            self.table.options.used.add(name)
+            self.table.used.add(name)
             return np.full(len(rows), float(sources.given[name]))
         if name in sources.listed:
             found, places = self.table.tomograms_of(rows)
@@ -149,28 +161,29 @@ class Units:
     def _box(self, rows: Rows) -> Floats:
         sources = self.table.sources
         if not sources.states("box"):
-            ctf = "its ctf.pkl with `--passthrough`, or, to `emrot convert`, "
+            ctf = (
+                "its ctf.pkl with `--passthrough`, or " if sources.unit("shift") == BOX_UNIT else ""
+            )
             raise DataError(
                 f"{self.table.name} does not state its box, which is needed for shifts that are "
-                f"fractions of it. Give {ctf * (sources.unit('shift') == BOX_UNIT)}the width in "
+                f"fractions of it. Give {ctf}the width in "
                 "pixels with "
                 f"`--fill box=N`{'' if sources.has('pixel_size') else ', and `--angpix`'}."
             )
         widths = self._read(rows, "box")
-        for row in np.flatnonzero(~((widths > 0) & (widths < np.inf)))[:1]:
-            raise rows.error(row, f"the box is {widths[row]:g} pixels wide")
+        is_usable = (widths > 0) & (widths < np.inf)
+        rows.refuse(~is_usable, lambda row: f"the box is {widths[row]:g} pixels wide")
         return widths
 
     def _check_fractions(self, rows: Rows, rule: ColumnRule, stored: Floats, boxes: Floats) -> None:
-        """Nothing marks a file whose shifts are pixels, but a value beyond 1 proves it."""
-        for row in np.flatnonzero(np.abs(boxes) > 1)[:1]:
-            cause = (
-                "is no fraction of the box, so the shifts are pixels, as an ab initio run saves "
-                "them. Give the width of the images that it ran on with `--shift-box`"
-            )
-            if self.table.options.shift_box:
-                cause = "is more than the whole box that `--shift-box` gives"
-            raise rows.error(row, f"{stored[row]:g} {cause}", rule.label)
+        """Refuse shifts beyond the box. Nothing else marks a file whose shifts are pixels."""
+        cause = (
+            "is no fraction of the box, so the shifts are pixels, as an ab initio run saves "
+            "them. Give the width of the images that it ran on with `--shift-box`"
+        )
+        if self.table.options["shift_box"]:
+            cause = "is more than the whole box that `--shift-box` gives"
+        rows.refuse(np.abs(boxes) > 1, lambda row: f"{stored[row]:g} {cause}", rule.label)
 
     def _centre(self, rows: Rows, name: str, rule: ColumnRule) -> Floats | float:
         """Return the middle of the tomogram, from which some programs measure positions."""
@@ -194,21 +207,21 @@ class Units:
 
     def _first_voxel(self, rule: ColumnRule) -> float:
         if rule.first_voxel:
-            self.table.options.used.add("offsets")
-        return rule.first_voxel * self.table.options.offsets
+            self.table.used.add("no_offsets")
+        return 0 if self.table.options["no_offsets"] else rule.first_voxel
 
     def _flipped(self, rule: ColumnRule, fractions: Floats) -> Floats:
-        flip_y = self.table.options.flip_y
+        flip_y = self.table.options["flip_y"]
         if rule.flips:
-            self.table.options.used.add("flip_y")
+            self.table.used.add("flip_y")
             edge = "far edge (the default; see `--no-flip-y`)" if flip_y else "near edge"
             self.table.notices.remark(f"{rule.label} is measured from the micrograph's {edge}.")
         return 1 - fractions if rule.flips and flip_y else fractions
 
     def _note_replaced_size(self) -> None:
         sources = self.table.sources
-        notice = f"`--angpix` takes the place of the table's {sources.replaced_label}."
-        if self.table.options.angpix_is_of_voxels and "position_z" in sources.columns:
+        notice = _REPLACED.format(next(iter(sources.replaced.values())).label)
+        if "position_z" in sources.columns:
             if sources.unit("position") == "angstrom":
                 return  # it only sets the output's voxels, and every length stays what it was
             notice += " It does not rescale the positions; `--out-angpix` does."
@@ -219,17 +232,16 @@ class Units:
         sources = self.table.sources
         sizes = self._read(rows, name) if sources.states(name) else np.zeros(len(rows))
         usable = (sizes > 0) & (sizes < np.inf)
-        if sources.replaced_label and name in sources.given and name in PIXEL_SIZES:
+        if sources.replaced and name in sources.given and name in PIXEL_SIZES:
             self._note_replaced_size()
         if name != "pixel_size":
-            return (
-                sizes
-                if usable.all()
-                else np.where(usable, sizes, self._pixel_size(rows, "pixel_size"))
-            )
+            if usable.all():
+                return sizes
+            return np.where(usable, sizes, self._pixel_size(rows, "pixel_size"))
         if not sources.states(name):
             raise self.no_pixel_size()
-        for row in np.flatnonzero(~usable)[:1]:
+        if not usable.all():
+            row = int(usable.argmin())
             cause = f"the pixel size is {sizes[row]:g}; give it in Å with `--angpix`"
             raise rows.error(row, cause, sources.columns[name].label)
         return sizes

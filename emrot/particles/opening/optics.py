@@ -71,7 +71,9 @@ class OpticsLookup:
             raise DataError(f"{name}: an optics group is listed twice. Give each its own number.")
         wanted, order = rows.numbers(particle_labels.find(key)), np.argsort(groups)
         found = order[np.minimum(np.searchsorted(groups[order], wanted), len(groups) - 1)]
-        for row in np.flatnonzero(groups[found] != wanted)[:1]:
-            cause = f"group {wanted[row]:g} is not in the optics block; add it there"
-            raise rows.error(row, cause, key)
+        rows.refuse(
+            groups[found] != wanted,
+            lambda row: f"group {wanted[row]:g} is not in the optics block; add it there",
+            key,
+        )
         return found

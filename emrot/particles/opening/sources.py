@@ -1,94 +1,69 @@
-"""Where each common field of a table comes from: a column, the optics block, or the user."""
+"""Where each common field of a table comes from: a column, the list of tomograms, or the user."""
 
+import math
 from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass, replace
-from fnmatch import filter as matching
 
-from emrot.errors import UsageError
-from emrot.particles.options import FillValues, InputOptions, checked_value
-from emrot.particles.recognising.labels import Labels
+from emrot.errors import Notices, UsageError, did_you_mean
+from emrot.options import FillValues, InputOptions
+from emrot.parsing import parse_number
+from emrot.particles.opening.field_columns import FieldColumns, FieldSource
+from emrot.particles.opening.optics import OpticsLookup
+from emrot.particles.opening.tomograms import Tomograms
 from emrot.particles.recognising.recognised import RecognisedTable
-from emrot.presets import ColumnRule
 from emrot.presets.fields import (
     BOX_UNIT,
-    OUTPUT_SIZE,
+    COUNTS,
+    NUMBERS,
     PIXEL_SIZES,
     PIXEL_UNITS,
+    TEXTS,
     TILT_SIZE,
+    VECTORS,
     components,
-    split_axis,
 )
-from emrot.streaming import Rows, Table
 
 # A table names an image as index@stack, or in two columns. Either gives the other.
 _DERIVED_FROM = {"index": ["image"], "stack": ["image"], "image": ["index", "stack"]}
-
-
-@dataclass(frozen=True)
-class FieldSource:
-    """The column in which a table keeps a field, under the table's own spelling."""
-
-    rule: ColumnRule
-    label: str
-    divisor_label: str
-    in_optics: bool
-    minus_label: str = ""
-    switches: tuple[tuple[str, float], ...] = ()  # columns, and the least that means "on"
-
-    @property
-    def labels(self) -> list[str]:
-        """All the columns that go into the field."""
-        return [
-            self.label,
-            self.divisor_label,
-            self.minus_label,
-            *self.rule.also,
-            *(x for x, _ in self.switches),
-        ]
+# One value for all rows would make no sense for these.
+_DIFFER_BY_ROW = ("uid", "id", "index", "original_image", "tube", "track_length", "filament_angle")
+_FILLABLE = [name for name in (*NUMBERS, *COUNTS, *TEXTS) if name not in _DIFFER_BY_ROW]
 
 
 @dataclass(frozen=True)
 class FieldSources:
-    """The fields that one table has. This is settled when it is opened, before any row is read."""
+    """The fields that one table has."""
 
     columns: Mapping[str, FieldSource]
     given: FillValues
-    replaced_label: str  # of the pixel size that --angpix overrides, if any
-    listed: Collection[str] = ()  # the fields that each row gets from its tomogram, by --tomograms
+    replaced: Mapping[str, FieldSource]  # the pixel sizes that --angpix overrides
+    listed: Collection[str]  # the fields that each row gets from its tomogram, by --tomograms
 
     @classmethod
     def find(
-        cls, table: RecognisedTable, optics: Labels | None, options: InputOptions
+        cls,
+        table: RecognisedTable,
+        optics: OpticsLookup | None,
+        options: InputOptions,
+        tomograms: Tomograms | None,
+        used: set[str],
+        angpix_only_if_missing: bool,
     ) -> "FieldSources":
-        columns = {
-            name: source
-            for name, rules in table.layout.fields.items()
-            for rule in reversed(rules)  # the first rule that fits wins
-            if (source := _column_for(rule, table, optics))
-        }
-        # A position with one component of 0 is a position all the same.
-        known = {split_axis(name)[0] for name, x in columns.items() if not _is_unset(x, table)}
-        columns = {name: x for name, x in columns.items() if split_axis(name)[0] in known}
-        columns = {name: _with_shift_box(source, options) for name, source in columns.items()}
-        given = {name: checked_value(name, value) for name, value in (options.fill or {}).items()}
-        for name in [*given]:
-            if reason := _why_not_filled(name, columns):
-                del given[name]
-                options.used.add(name)  # it has its own notice
-                table.notices.add(f"`--fill {name}` is not used: {reason}.")
-        _check_tilt_range(given)
-        if options.out_angpix is not None:
-            given[OUTPUT_SIZE] = checked_value("pixel_size", options.out_angpix, "`--out-angpix`")
-        angpix, replaced = options.angpix, list[FieldSource]()
-        if angpix is None and "pixel_size" not in {*columns, *given}:
-            angpix = options.fallback_angpix
-        for name in () if angpix is None else _replaced_by_angpix(columns, options):
-            given[name] = checked_value("pixel_size", angpix or 0, "`--angpix`")
-            replaced += filter(None, [columns.pop(name, None)])
+        """Find the table's columns, and apply the options. Those that act at once join `used`."""
+        columns = FieldColumns(table, optics)
+        if options["shift_box"] is not None:
+            _count_in_pixels(columns.labelled, options["shift_box"], used)
+        given = _filled_values(options["fill"] or {}, columns, table.notices, used)
+        replaced = {}
+        if options["angpix"] is not None:
+            for name in _given_by_angpix(columns, given, angpix_only_if_missing):
+                given[name] = checked_value("pixel_size", options["angpix"], "`--angpix`")
+                if name in columns:
+                    replaced[name] = columns.labelled.pop(name)
         # A tomogram's size is in the pixels that its list states.
-        offered = options.tomograms.fields if options.tomograms else []
+        offered = tomograms.fields if tomograms else []
         listed = [x for x in offered if x not in given and (x not in columns or x == TILT_SIZE)]
-        return cls(columns, given, replaced[0].label if replaced else "", listed)
+        return cls(columns, given, replaced, listed)
 
     def states(self, name: str) -> bool:
         """Tell whether the table or the user gives this very field."""
@@ -108,7 +83,9 @@ class FieldSources:
         return any(map(self.has, components(vector)))
 
     def columns_behind(self, name: str) -> list[FieldSource]:
-        """Return the columns from which a field is read."""
+        """Return the columns from which a field or a whole vector is read."""
+        if name in VECTORS:
+            return [source for each in components(name) for source in self.columns_behind(each)]
         if name in self.columns:
             whole = self.columns[name].rule.fraction_of
             return [self.columns[name], *(self.columns_behind(whole) if whole else ())]
@@ -116,7 +93,7 @@ class FieldSources:
         return [self.columns[other] for other in others if other in self.columns]
 
     def labels_of(self, names: Iterable[str]) -> list[str]:
-        """Return the particle block's columns behind some fields."""
+        """Return the particle block's columns behind some fields or vectors."""
         sources = (source for name in names for source in self.columns_behind(name))
         return [source.label for source in sources if not source.in_optics]
 
@@ -140,68 +117,74 @@ class FieldSources:
         size = self.pixel_size_field(self.unit(vector))
         return not size or (self.states(size) and (size != "box" or self.states("pixel_size")))
 
-
-def _with_shift_box(source: FieldSource, options: InputOptions) -> FieldSource:
-    """With --shift-box, a column that would hold fractions of the box holds its pixels."""
-    box = options.shift_box
-    if box is None or source.rule.unit != BOX_UNIT:
-        return source
-    if not 1 <= box < 10**6:
-        raise UsageError(f"`--shift-box` is the width of a box in pixels, not {box!r}.")
-    options.used.add("shift_box")
-    return replace(source, rule=replace(source.rule, scale=source.rule.scale / box))
+    @property
+    def lacks_box_width(self) -> bool:
+        """Whether the shifts are fractions of a box of unknown width."""
+        return self.unit("shift") == BOX_UNIT and not self.knows_angstrom("shift")
 
 
-def _check_tilt_range(given: FillValues) -> None:
+def checked_value(name: str, value: float | str, option: str = "") -> float | str:
+    """Return the value that --fill, or another `option`, gives to the field `name`."""
+    if name not in _FILLABLE:
+        raise UsageError(
+            f"`--fill` has no field {name!r}.{did_you_mean(name, _FILLABLE)} "
+            f"The fields are {', '.join(_FILLABLE)}."
+        )
+    if name in TEXTS:
+        return str(value)
+    number = parse_number(str(value))
+    wanted, fits = "a number", math.isfinite(number)
+    if name in (*PIXEL_SIZES, TILT_SIZE):
+        wanted, fits = "a positive number of Å", fits and number > 0
+    elif name in COUNTS:
+        wanted, fits = "a whole number", fits and number.is_integer()
+    if not fits:
+        raise UsageError(f"{option or f'`--fill {name}`'} takes {wanted}, not {value!r}.")
+    return number
+
+
+def _count_in_pixels(columns: dict[str, FieldSource], box: int, used: set[str]) -> None:
+    """Take the columns that would hold fractions of the box as pixels of it, for --shift-box."""
+    for name, source in columns.items():
+        if source.rule.unit == BOX_UNIT:
+            if not 1 <= box < 10**6:
+                raise UsageError(f"`--shift-box` is the width of a box in pixels, not {box!r}.")
+            used.add("shift_box")
+            scaled = replace(source.rule, scale=source.rule.scale / box)
+            columns[name] = replace(source, rule=scaled)
+
+
+def _filled_values(
+    fill: FillValues, columns: FieldColumns, notices: Notices, used: set[str]
+) -> dict[str, float | str]:
+    """Return the values of --fill that the table lacks, and give notice of the others."""
+    given = {name: checked_value(name, value) for name, value in fill.items()}
+    for name in fill:
+        source = columns.labelled[name] if name in columns else None
+        if source and not (name == "micrograph" and source.rule.numbered):
+            reason = f"the table has {source.label}"
+        elif name == "image":
+            reason = "all rows would name one image; give `--fill stack=NAME`"
+        else:
+            continue
+        del given[name]
+        used.add(name)  # so that it gets no second notice
+        notices.add(f"`--fill {name}` is not used: {reason}.")
     least, most = float(given.get("tilt_min", -90)), float(given.get("tilt_max", 90))
     if not -90 <= least < most <= 90:
         raise UsageError(
             "`--fill tilt_min` and tilt_max take degrees from -90 to 90; the first is the smaller."
         )
+    return given
 
 
-def _why_not_filled(name: str, columns: Mapping[str, FieldSource]) -> str:
-    if (source := columns.get(name)) and not (name == "micrograph" and source.rule.numbered):
-        return f"the table has {source.label}"
-    return "all rows would name one image; give `--fill stack=NAME`" if name == "image" else ""
-
-
-def _column_for(
-    rule: ColumnRule, table: RecognisedTable, optics: Labels | None
-) -> FieldSource | None:
-    if rule.unless and matching(table.block.labels, rule.unless):
-        return None
-    for labels in filter(None, (table.labels, optics)):
-        if all(
-            label in labels for label in (rule.label, *filter(None, [rule.per]), *rule.only_with)
-        ):
-            divisor, minus = (x and labels.find(x) for x in (rule.per, rule.minus))
-            switches = tuple((labels.find(x), least) for x, least in rule.only_with.items())
-            return FieldSource(
-                rule, labels.find(rule.label), divisor, labels is optics, minus, switches
-            )
-    return None
-
-
-def first_rows(block: Table) -> Rows | None:
-    return next((rows for rows in block.chunks() if len(rows)), None)
-
-
-def _replaced_by_angpix(columns: Mapping[str, FieldSource], options: InputOptions) -> list[str]:
+def _given_by_angpix(columns: FieldColumns, given: FillValues, only_if_missing: bool) -> list[str]:
     """Return the sizes that --angpix gives: of what the table's positions and shifts count in."""
-    voxel, pixel = columns.get("position_pixel_size"), columns.get("pixel_size")
-    if not (options.angpix_is_of_voxels and voxel and "position_z" in columns):
+    voxel, pixel = columns.labelled.get("position_pixel_size"), columns.labelled.get("pixel_size")
+    if only_if_missing:
+        return [] if "pixel_size" in columns or "pixel_size" in given else ["pixel_size"]
+    if not (voxel and "position_z" in columns):
         return ["pixel_size"]
-    has_own = pixel and pixel.label != voxel.label
-    return ["position_pixel_size", *([] if has_own else ["pixel_size"])]
-
-
-def _is_unset(source: FieldSource, table: RecognisedTable) -> bool:
-    """Tell, from the first rows, a column that its program wrote without knowing any value."""
-    unset = source.rule.unset
-    if unset is None or source.in_optics:
-        return False
-    rows = first_rows(table.block)
-    if rows is None or isinstance(unset, str):
-        return rows is not None and rows.text(source.label).unique().to_pylist() == [unset]
-    return bool((rows.numbers(source.label) == unset).all())
+    if pixel and pixel.label != voxel.label:  # the volumes have a size of their own, which stays
+        return ["position_pixel_size"]
+    return ["position_pixel_size", "pixel_size"]

@@ -8,14 +8,13 @@ from dataclasses import dataclass, field, replace
 
 from emrot.errors import DataError, Notices, did_you_mean, listing
 from emrot.formats.star import STAR
+from emrot.options import TableLike
 from emrot.particles.recognising.labels import Labels
 from emrot.presets import all_presets
 from emrot.presets.fields import TILT_SIZE, components
-from emrot.streaming import PathLike, Source
+from emrot.streaming import Document, Source
 from emrot.streaming.columns import Ints, Text, distinct
 from emrot.streaming.source import decode, open_source
-
-TomogramFiles = PathLike | Sequence[PathLike]
 
 # A volume's extension; and before it, the voxel size that Warp adds to a reconstruction's name.
 _VOLUME_SUFFIX = re.compile(r"(_[\d.]+Apx)?\.(mrc|rec|em|map|hdf|st)$", re.IGNORECASE)
@@ -77,7 +76,7 @@ class Tomograms:
             )
         if self._has_map and key.isdecimal():
             raise DataError(f"{self.origin}: no tomogram has the number {key}. Add it to the map.")
-        remedy = " Give the map of numbers and files with `--tomograms`." * key.isdecimal()
+        remedy = " Give the map of numbers and files with `--tomograms`." if key.isdecimal() else ""
         raise DataError(
             f"The tomogram {key} is not in {self.origin}, which lists {listing(names, 8)}."
             f"{did_you_mean(key, names)}{remedy}"
@@ -89,18 +88,28 @@ class Tomograms:
         return [self.find(name, notices) for name in names], places
 
 
-def read_tomograms(files: TomogramFiles | None) -> Tomograms | None:
+def read_tomograms(given: "TableLike | Sequence[TableLike] | None") -> Tomograms | None:
     """Read RELION's lists and Dynamo's maps. A map gives numbers to the tomograms of the lists."""
-    paths = [files] if isinstance(files, str | os.PathLike) else list(files or ())
-    named, numbered = list[Tomogram](), list[Tomogram]()
-    for path in paths:
-        with open_source(path) as source:
-            source.prepare_text()
-            is_list = STAR.recognise(source)
-            (named if is_list else numbered).extend((_read_list if is_list else _read_map)(source))
-    origin = " and ".join(map(str, paths))
-    if not paths:
+    if given is None:
         return None
+    named, numbered, names = list[Tomogram](), list[Tomogram](), list[str]()
+    for each in given if isinstance(given, list | tuple) else [given]:
+        if not isinstance(each, str | os.PathLike):
+            from emrot.formats.dataframes import frames_document  # files do without pandas
+
+            names.append("`--tomograms`")
+            named += _read_list(replace(frames_document(each), name=names[-1]))
+            continue
+        names.append(str(each))
+        with open_source(each) as source:
+            source.prepare_text()
+            if STAR.recognise(source):
+                named += _read_list(STAR.open(source))
+            else:
+                numbered += _read_map(source)
+    if not names:
+        return None
+    origin = " and ".join(names)
     if not named and not numbered:
         raise DataError(f"{origin} lists no tomograms.")
     keys = Counter([*(x.name for x in named), *(x.number for x in numbered)])
@@ -136,43 +145,44 @@ def _joined(named: list[Tomogram], numbered: list[Tomogram], origin: str) -> Tom
 
 def map_text(numbers: Mapping[str, int], known: Tomograms | None) -> str:
     """Return Dynamo's map: on each line a number, and the tomogram's file or else its name."""
-    found = {name: known and known.get(name) for name in numbers}
+    found = {name: known.get(name) if known else None for name in numbers}
     paths = {name: x.paths[0] if x and x.paths else name for name, x in found.items()}
     return "".join(
         f"{numbers[name]} {paths[name]}\n" for name in sorted(numbers, key=numbers.__getitem__)
     )
 
 
-def _read_list(source: Source) -> Iterator[Tomogram]:
+def _read_list(document: Document) -> Iterator[Tomogram]:
     columns = next(x.tomograms for p in all_presets() for x in p.tables.values() if x.tomograms)
-    for block in STAR.open(source).tables[:1]:
-        labels = Labels(block, source.name)
-        found = {x: [labels.find(a) for a in each if a in labels] for x, each in columns.items()}
-        names, paths = found.pop("name"), found.pop("path")
-        if not names or not any(found.values()):
-            break
-        sizes = {columns[x][0]: bool(found[x]) for x in components("tomogram_size")}
-        if len({*sizes.values()}) > 1:
-            lacking = next(label for label, is_there in sizes.items() if not is_there)
-            raise DataError(f"{source.name} has sizes of tomograms, but no {lacking}.")
-        for rows in block.chunks():
-            rows.check()
-            texts = [rows.text(label).to_pylist() for label in (names[0], *paths)]
-            values = {x: rows.numbers(each[0]) for x, each in found.items() if each}
-            for row, (name, *files) in enumerate(zip(*texts, strict=True)):
-                for bad in (x for x, numbers in values.items() if not _is_sound(x, numbers[row])):
-                    cell = rows.text(found[bad][0])[row].as_py()[:40]
-                    raise rows.error(row, f"{cell!r} is not a positive number", found[bad][0])
-                yield Tomogram(name, tuple(files), None, {x: v[row] for x, v in values.items()})
-        return
-    raise DataError(
-        f"{source.name} is not a list of tomograms: its first block needs {columns['name'][0]}, "
+    not_a_list = DataError(
+        f"{document.name} is not a list of tomograms: its first block needs {columns['name'][0]}, "
         "with their sizes or pixel sizes."
     )
+    if not document.tables:
+        raise not_a_list
+    block = document.tables[0]
+    labels = Labels(block, document.name)
+    found = {x: [labels.find(a) for a in each if a in labels] for x, each in columns.items()}
+    names, paths = found.pop("name"), found.pop("path")
+    numeric = {name: each[0] for name, each in found.items() if each}
+    if not names or not numeric:
+        raise not_a_list
+    lacking = [columns[name][0] for name in components("tomogram_size") if name not in numeric]
+    if 0 < len(lacking) < 3:
+        raise DataError(f"{document.name} has sizes of tomograms, but no {lacking[0]}.")
+    for rows in block.chunks():
+        rows.check()
+        texts = [rows.text(label).to_pylist() for label in (names[0], *paths)]
+        for row, (name, *files) in enumerate(zip(*texts, strict=True)):
+            values = {field: rows.numbers(label)[row] for field, label in numeric.items()}
+            if bad := [numeric[x] for x, value in values.items() if not _is_sound(x, value)]:
+                cell = rows.text(bad[0])[row].as_py()[:40]
+                raise rows.error(row, f"{cell!r} is not a positive number", bad[0])
+            yield Tomogram(name, tuple(files), fields=values)
 
 
 def _is_sound(name: str, value: float) -> bool:
-    """A setting of the microscope may be 0, but no size."""
+    """Tell whether a listed value can be right. A setting of the microscope may be 0, no size."""
     return 0 < value < 1e9 or (value == 0 and name not in (TILT_SIZE, *components("tomogram_size")))
 
 
@@ -198,7 +208,7 @@ def bare_name(name: str) -> str:
 
 
 def _without_endings(name: str) -> str:
-    """Warp may put one volume's ending after another, as in TS_01.mrc_8.00Apx.mrc."""
+    """Drop the folder and up to two endings, as Warp has them in TS_01.mrc_8.00Apx.mrc."""
     return _file_name(_file_name(name.removesuffix(".tomostar")))
 
 

@@ -91,8 +91,7 @@ def list_particles(
     unit = "angstrom" if other and _in_angstrom(table, other) else table.sources.unit("position")
     own_units = Units(table.with_own_notices(), {"position": unit})
 
-    def read(chunk: Rows) -> dict[str, Stored]:
-        rows = table.reject_bad_rows(chunk, needed)
+    def read(rows: Rows) -> dict[str, Stored]:
         part, poses = _for_pairing(own_units, rows, fields), decode(units, rows, wanted)
         if "rotation" in wanted:
             part["quaternion"] = poses.rotation.in_convention(QUATERNION)
@@ -100,10 +99,12 @@ def list_particles(
             part["shift"] = poses.shift
         if "position" in wanted:
             part["exact_position"] = poses.position
-        return part | ({"raw": np.transpose([rows.numbers(x) for x in raw])} if raw else {})
+        if raw:
+            part["raw"] = np.transpose([rows.numbers(label) for label in raw])
+        return part
 
     growing, count, complete = defaultdict[str, _Growing](_Growing), 0, True
-    for part in table.block.map(read):
+    for part in table.map(read, needed):
         if most is not None and count >= most:
             complete = False
             break
@@ -160,7 +161,7 @@ def _for_pairing(units: Units, rows: Rows, fields: Sequence[str]) -> dict[str, S
     with np.errstate(over="ignore"):
         part["defocus"] = None if defocus is None else defocus[:, None].astype(np.float32)
         if particles.position is not None:
-            part["position"] = particles.position[:, : 2 + units.table.has_volumes].astype("f4")
+            part["position"] = particles.position[:, : units.table.dimensions].astype("f4")
     for name in ("stack", "original_stack", "micrograph"):
         part[name] = None if part.get(name) is None else part[name].dictionary_encode()
     return {"row": particles.row} | {name: x for name, x in part.items() if x is not None}
@@ -173,7 +174,7 @@ def _states(table: ParticleTable, field: str) -> bool:
 
 
 def _in_angstrom(*tables: ParticleTable) -> bool:
-    """Picks in micrographs stay in pixels: the images' pixel size changes with every binning."""
+    """Tell whether positions are compared in Å. Picks are not, as each binning changes their Å."""
     return all(table.has_volumes and table.sources.knows_angstrom("position") for table in tables)
 
 

@@ -4,7 +4,7 @@ import re
 from dataclasses import replace
 
 from emrot.errors import DataError, UsageError, listing
-from emrot.particles.recognising.labels import ColumnNames
+from emrot.options import ColumnNames
 from emrot.particles.recognising.recognised import RecognisedTable, same_convention
 from emrot.presets import Preset, all_presets
 
@@ -84,7 +84,8 @@ def _in_given_convention(
     table: RecognisedTable, presets: list[Preset], source: Preset
 ) -> RecognisedTable:
     """Take the source's labels, the names of its values, or the table's own angle columns."""
-    for labels, preset in labelled_sets(table, [source]).items():
+    if found := labelled_sets(table, [source]):
+        labels, preset = next(iter(found.items()))
         return table.with_angles(preset, labels)
     for layout in source.tables.values():  # one that goes unrecognised for lack of other columns
         if layout.required and all(label in table.labels for label in layout.angles):
@@ -109,8 +110,9 @@ def _in_given_convention(
 def labelled_sets(table: RecognisedTable, presets: list[Preset]) -> dict[tuple[str, ...], Preset]:
     """Return the complete sets of angle labels in the table, its own program's first."""
     own = table.program  # it may be one of the presets with this format's convention
-    options = [(own, table.layout.angles) for x in presets if own and x.tables is own.tables]
-    options += [(preset, preset.labels) for preset in presets]
+    options = [(preset, preset.labels) for preset in presets]
+    if own and any(preset.tables is own.tables for preset in presets):
+        options.insert(0, (own, table.layout.angles))
     found: dict[tuple[str, ...], Preset] = {}
     for preset, labels in options:
         if all(label in table.labels for label in labels):
@@ -150,7 +152,7 @@ def _incomplete(table: RecognisedTable, presets: list[Preset]) -> RecognisedTabl
                 f"{table.name} has only {' and '.join(given)}, so {' and '.join(absent)} "
                 f"{'is' if len(absent) == 1 else 'are'} taken as 0. {partial.note}".strip()
             )
-            return table.with_angles(program, [x and labels.find(x) for x in partial.angles])
+            return table.with_angles(program, [labels.find(x) if x else "" for x in partial.angles])
     if program and not present and len(table.extra_turns) == len(layout.outer) > 1:
         return table.with_angles(program, [""] * len(layout.angles))
     for wanted in (layout.angles, *(p.labels for p in presets if p.labels != p.names)):

@@ -2,19 +2,18 @@
 
 from collections.abc import Sequence
 
-from emrot.errors import DataError, UsageError, did_you_mean, listing
+from emrot.errors import DataError, Notices, UsageError, did_you_mean, listing
+from emrot.options import ColumnNames
 from emrot.parsing import normalise_label
 from emrot.streaming import Table
 from emrot.streaming.chunks import without_copy_number
-
-ColumnNames = str | Sequence[str | int]
 
 
 class Labels:
     """The labels of one table, which can be looked up in any spelling."""
 
-    def __init__(self, table: Table, file: str) -> None:
-        self._table, self._file = table, file
+    def __init__(self, table: Table, file: str, notices: Notices | None = None) -> None:
+        self._table, self._file, self._notices = table, file, notices
         self._spellings: dict[str, list[str]] = {}
         for label in table.labels:
             key = normalise_label(without_copy_number(label))
@@ -37,22 +36,36 @@ class Labels:
 
     def chosen(self, columns: ColumnNames) -> tuple[str, ...]:
         """Look up columns that the user gave by label, or by number from 1."""
-        found = tuple(self._one(name) for name in split_names(columns))
+        names = split_names(columns)
+        found = tuple(map(self._one, names))
+        by_place = tuple(label_at(self._table.labels, name) for name in names)
+        if self._notices and all(by_place) and by_place != found:
+            self._notices.add(
+                f"{self._file} has numbers for labels, so those in `--columns` are taken as "
+                "labels, and not as the columns' places from 1. To be sure, name the columns."
+            )
         if len(set(found)) < len(found):
             raise UsageError(f"`--columns` names a column twice: {', '.join(found)}.")
         return found
 
     def _one(self, name: str) -> str:
         labels = self._table.labels
-        if label := self.find(name) or (name in labels and name):
+        if name in self or name in labels:
+            return self.find(name) or name
+        if label := label_at(labels, name):
             return label
-        if name.isdecimal() and 1 <= int(name[:9]) <= len(labels):
-            return labels[int(name) - 1]
         known = listing(labels) if self._table.has_labels else f"numbered 1 to {len(labels)}"
         raise DataError(
             f"{self._file}: there is no column {name!r}.{did_you_mean(name, labels)} "
             f"The columns are {known}."
         )
+
+
+def label_at(labels: Sequence[str], number: str) -> str:
+    """Return the label of the column that a number from 1 stands for; nothing for other text."""
+    if number.isdecimal() and len(number) < 10 and 1 <= int(number) <= len(labels):
+        return labels[int(number) - 1]
+    return ""
 
 
 def split_names(columns: ColumnNames) -> list[str]:

@@ -5,15 +5,16 @@ from dataclasses import dataclass, field, replace
 from fnmatch import fnmatch
 from functools import cached_property
 
+import numpy as np
+
 from emrot.errors import Notices
 from emrot.parsing import normalise_label
 from emrot.particles.recognising.labels import Labels
 from emrot.presets import Preset, TableLayout
 from emrot.presets.model import ExtraTurn
-from emrot.streaming import Document, Table
-
-# These formats name their own columns, so they may hold any program's.
-LABELLED_FORMATS = ("star", "csv")
+from emrot.rotations import axis_rotation
+from emrot.streaming import Document, Format, Rows, Table
+from emrot.streaming.columns import Floats
 
 
 @dataclass(frozen=True)
@@ -39,7 +40,7 @@ class RecognisedTable:
     labels: Labels
     program: Preset | None = None  # whose layout it is
     layout: TableLayout = field(default_factory=lambda: TableLayout(signature=()))
-    layout_format: str = ""  # the format in which the program keeps that layout
+    layout_format: Format | None = None  # the format in which the program keeps that layout
     angles: AngleColumns | None = None
 
     @property
@@ -49,6 +50,12 @@ class RecognisedTable:
     @property
     def notices(self) -> Notices:
         return self.document.notices
+
+    @property
+    def known_angles(self) -> AngleColumns:
+        """The angles of a table that was opened for them."""
+        assert self.angles
+        return self.angles
 
     @property
     def angle_labels(self) -> list[str]:
@@ -76,6 +83,30 @@ class RecognisedTable:
             if normalise_label(label) not in own
             and not any(fnmatch(normalise_label(label), x.lower()) for x in self.layout.signature)
         ]
+
+    def first_rows(self) -> Rows | None:
+        """Return the first chunk's rows that have all their fields; None if there is no row."""
+        chunks = (rows.select(~rows.faulty) for rows in self.block.chunks())
+        return next((rows for rows in chunks if len(rows)), None)
+
+    def angle_values(self, rows: Rows) -> Floats:
+        """Return the ``(n, k)`` numbers in the angle columns, with 0 for one that is unset."""
+        labels = self.known_angles.labels
+        values = np.array([rows.numbers(x) if x else np.zeros(len(rows)) for x in labels])
+        if self.layout.unset is not None:
+            values[values == self.layout.unset] = 0
+        return values.T
+
+    def extra_rotation(self, rows: Rows) -> Floats:
+        """Return S: the subtomogram's orientation, the in-plane angle or the flip, if any."""
+        return rows.once(self._extra_rotation)
+
+    def _extra_rotation(self, rows: Rows) -> Floats:
+        product = np.eye(3)
+        for label, turn in self.extra_turns.items():
+            axis = np.eye(3)["xyz".index(turn.axis)]
+            product = product @ axis_rotation(axis, turn.scale * rows.numbers(label))
+        return product
 
     def angle_columns(self, preset: Preset, labels: Sequence[str]) -> AngleColumns:
         """Describe angles of `preset` that stand, or are to stand, in this table under `labels`.

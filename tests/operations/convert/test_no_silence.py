@@ -48,7 +48,6 @@ def test_a_body_is_never_taken_for_the_particles(cli):
         "not poses"
         in cli("transform", "a.star", "-", *TURN, "--block", "images_body_1", status=1).err
     )
-    assert "out of step" in cli("transform", "a.star", "-", *TURN, "--drop-bad-rows", status=2).err
     assert "data_images_body_1" in cli("convert", "a.star", "a.par").err
 
 

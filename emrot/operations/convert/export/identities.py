@@ -3,55 +3,55 @@
 import re
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import replace
 from pathlib import Path
+
+import numpy as np
 
 from emrot.errors import DataError
 from emrot.operations.convert.export.file_names import path_for
 from emrot.operations.convert.export.plan import MadeUpUid, Rules
 from emrot.operations.convert.export.survey import Findings, any_repeat
-from emrot.operations.destination import Destination
-from emrot.particles import ParticleTable
+from emrot.particles import ParticleTable, Units
+from emrot.particles.coding.decode import decode
 from emrot.presets import Preset, TableLayout
+from emrot.streaming import PathLike
 
 # These tell one particle from another, whichever pose a refinement gives it.
 _TELLING = ("stack", "index", "micrograph", "position_x", "position_y", "defocus_u")
 
 
-def with_stack_name(
-    table: ParticleTable, layout: TableLayout, output: Destination
-) -> ParticleTable:
+def with_stack_name(table: ParticleTable, layout: TableLayout, output: PathLike) -> ParticleTable:
     """Name the stack after the file, where the target needs a name and the table has none."""
     sources = table.sources
     is_wanted = any(layout.rule_for_writing(x, table.has_volumes) for x in ("image", "stack"))
     if not is_wanted or sources.has("stack") or not sources.has("index"):
         return table
-    file = table.name if table.document.format else path_for(output.path, "particles")
+    file = table.name if table.document.format else path_for(output, "particles")
     stack = Path(file).name.split(".")[0] + ".mrcs"
     table.notices.add(
         f"{table.name} does not name its stack, so the images are said to be in {stack}. "
         "Give the real name with `--fill stack=NAME`."
     )
-    return replace(table, sources=replace(sources, given={**sources.given, "stack": stack}))
+    return table.with_given({"stack": stack})
 
 
 def with_tomogram_name(table: ParticleTable, layout: TableLayout) -> ParticleTable:
     """Name the tomogram after a file that holds just one, where a name is needed and absent."""
     sources, rule = table.sources, layout.rule_for_writing("micrograph", True)
-    is_needed = table.options.tomograms or (rule and not rule.numbered and not layout.one_tomogram)
+    is_needed = table.tomograms or (rule and not rule.numbered and not layout.one_tomogram)
     is_one = table.layout.one_tomogram and table.document.format and sources.has("position_x")
     if not (is_needed and is_one) or sources.has("micrograph"):
         return table
     name = Path(table.name.removesuffix(".gz")).stem
     remedy = "Give the real name with `--fill micrograph=NAME`."
-    if table.options.tomograms and not table.options.tomograms.get(name):
+    if table.tomograms and not table.tomograms.get(name):
         raise DataError(
             f"{table.name} does not name its tomogram, which `--tomograms` needs. {remedy}"
         )
     table.notices.add(
         f"{table.name} does not name its tomogram, so that is taken to be {name}. {remedy}"
     )
-    return replace(table, sources=replace(sources, given={**sources.given, "micrograph": name}))
+    return table.with_given({"micrograph": name})
 
 
 def questions(table: ParticleTable, layout: TableLayout, rules: Rules) -> list[str]:
@@ -105,9 +105,31 @@ def fields_by_row(table: ParticleTable, target: Preset, rules: Rules, found: Fin
     return {name for name in rules if renumbered.get(name)}
 
 
+def note_image_order(table: ParticleTable, needed_labels: Sequence[str], title: str) -> None:
+    """Give notice unless the rows are one stack's images in order, as some targets assume."""
+    fields = [name for name in ("index", "stack") if table.sources.columns_behind(name)]
+    if not fields:
+        return
+    stacks, count = set[str](), 0
+    for rows in table.chunks(needed_labels):
+        identity = decode(Units(table), rows, fields).identity
+        if identity.stack is not None:
+            stacks.update(identity.stack.unique()[:2].to_pylist())
+        expected = count + 1 + np.arange(len(rows))
+        if len(stacks) > 1 or (identity.index is not None and (identity.index != expected).any()):
+            cause = "in several stacks" if len(stacks) > 1 else "not a whole stack in its order"
+            table.notices.add(
+                f"{title} takes row i for image i, but the particles are {cause}. Give it a table "
+                "with just these rows as its particles, or make one stack in this order, for "
+                "example with relion_stack_create --i PARTICLES.star --o stack."
+            )
+            return
+        count += len(rows)
+
+
 def number_micrographs(table: ParticleTable, names: Sequence[str]) -> tuple[dict[str, int], str]:
     """Give each micrograph a number of its own, and say how: TS_01 is 1 if that is unambiguous."""
-    known = table.options.tomograms
+    known = table.tomograms
     mapped = [
         x.number for name in names if known and (x := known.get(name)) and x.number is not None
     ]
@@ -123,7 +145,7 @@ def number_micrographs(table: ParticleTable, names: Sequence[str]) -> tuple[dict
 def has_only_numbers(table: ParticleTable) -> bool:
     """Tell whether the table numbers its tomograms, and nothing gives their names."""
     own = table.sources.columns.get("micrograph")
-    is_named = table.options.tomograms or "micrograph" in table.sources.given
+    is_named = table.tomograms or "micrograph" in table.sources.given
     return bool(own and own.rule.numbered and not is_named)
 
 

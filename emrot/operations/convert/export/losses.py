@@ -11,7 +11,7 @@ from emrot.streaming import Rows, columns
 
 
 class Losses:
-    """A column is read only until a chunk shows a value in it, so most cost nothing."""
+    """What the lost columns hold. Each is read only until it shows a value, so most are cheap."""
 
     def __init__(self, plan: ExportPlan) -> None:
         self._plan, self._matters = plan, _labels_that_matter(plan)

@@ -77,9 +77,9 @@ def optics_table(plan: ExportPlan, optics: OpticsBlock) -> TableToWrite:
             if label != optics.name or len(copied.unique()) == len(numbers):
                 cells[label] = copied
     quirk = plan.layout.binned_positions if plan.table.has_volumes else None
-    preamble = "\n".join([*([quirk.comment] if quirk else []), plan.layout.preamble])
+    preamble = f"{quirk.comment}\n{plan.layout.preamble}" if quirk else plan.layout.preamble
     return TableToWrite(
-        [*cells], lambda encode: [encode(cells)], notices, optics.block, "", preamble
+        [*cells], lambda encode: [encode(cells)], notices, optics.block, preamble=preamble
     )
 
 

@@ -73,11 +73,9 @@ def other_origins(
 ) -> dict[str, Origin]:
     """Fill the columns that no field supplies: from a table of this very format, or by default."""
     table, origins = units.table, dict[str, Origin]()
-    same_format = kind.fixed_labels and table.layout_format == kind.name
+    same_format = kind.fixed_labels and table.layout_format is kind
     common = {turn.label for turn in layout.outer}
-    if (
-        table.layout.fields != layout.fields
-    ):  # the two programs may mean different things by a column
+    if table.layout.fields != layout.fields:  # two programs may mean different things by a column
         common |= layout.field_labels | table.layout.field_labels
     field_in = {rule.label: name for name, rules in layout.fields.items() for rule in rules}
     special: dict[str, Origin | None] = {"row": RowNumber(), "uid": uid}
@@ -115,10 +113,8 @@ def unchanged_fields(
         if (source := table.sources.columns.get(name)) and source.rule.stores_like(rule)
     }
     shifts = [name for name in components("shift") if name in rules]
-    own = list(map(normalise_label, table.angle_labels)) == list(
-        map(normalise_label, layout.angles)
-    )
-    keeps_pose = own and same_convention(target, table.known_angles.preset)
+    own, theirs = ([*map(normalise_label, x)] for x in (table.angle_labels, layout.angles))
+    keeps_pose = own == theirs and same_convention(target, table.known_angles.preset)
     if table.extra_turns:  # the shift is along the axes of S, so S, angles and shift stay together
         keeps_pose &= layout.outer == table.layout.outer and all(name in alike for name in shifts)
         alike = {name: copy for name, copy in alike.items() if keeps_pose or name not in shifts}
@@ -138,14 +134,15 @@ def other_columns(
         for rule in rules
         if name not in layout.fields or split_axis(name)[0] in LENGTHS
     ]
-    stale += table.layout.priors if table.extra_turns and not keeps_pose else ()
+    if table.extra_turns and not keeps_pose:
+        stale += table.layout.priors
     left_out = set(map(normalise_label, [*taken, *stale]))
     copies = _copies(table, with_optics=bool(layout.optics))
     return {label: copy for label, copy in copies.items() if normalise_label(label) not in left_out}
 
 
 def other_blocks_to_copy(table: ParticleTable, layout: TableLayout) -> list[Table]:
-    read = (table.block, table.optics and table.optics.block)
+    read = [table.block, table.optics.block] if table.optics else [table.block]
     others = [block for block in table.document.tables if block not in read]
     return others if layout.optics and is_kin(table, layout) else []
 

@@ -60,6 +60,7 @@ class ExportPlan:
 
     units: Units  # of the input
     target: Preset
+    path: PathLike
     layout: TableLayout
     labels: Sequence[str]  # of the particle block, in order
     origins: Mapping[str, Origin]  # of the columns of both blocks; angles that have none are R
@@ -71,7 +72,6 @@ class ExportPlan:
     numbers: Mapping[str, Mapping[str, int]]  # of micrographs and filaments, by field and name
     track_starts: Mapping[str, float]  # of each filament that is numbered anew
     copied_blocks: Sequence[Table]
-    tomogram_map: PathLike | None  # where to write the micrographs' numbers
     details: Sequence[str]  # lines of the summary
 
     @property
@@ -94,6 +94,17 @@ class ExportPlan:
                 case MadeUpUid():
                     filled[label] = "made up"
         return filled
+
+    @property
+    def counted_in_each_file(self) -> list[str]:
+        """The columns that are the row's place in its file, where each tomogram has a file.
+
+        A made-up id is no such column. It names the particle's volume, so no two may share one.
+        """
+        rules = () if self.layout.one_tomogram else self.layout.fields.get("id", ())
+        ids = {label for rule in rules for label in rule.labels}
+        numbered = (x for x in self.labels if isinstance(self.origins.get(x), RowNumber))
+        return [label for label in numbered if label not in ids]
 
     @property
     def lost_labels(self) -> list[str]:

@@ -18,32 +18,30 @@ from emrot.operations.convert.export.origins import (
     unchanged_fields,
 )
 from emrot.operations.convert.export.plan import Copy, ExportPlan, Origin, Rules, carried_labels
-from emrot.operations.convert.export.survey import Findings, any_repeat, prescan
-from emrot.operations.destination import Destination
+from emrot.operations.convert.export.survey import Findings, any_repeat, survey
 from emrot.particles import ParticleTable, Units
+from emrot.particles.bodies import bodies_of
 from emrot.particles.coding.units import vectors_in_pixels
-from emrot.particles.opening.quirks import with_best_entries, with_units_settled
 from emrot.particles.recognising.angle_search import no_angles
 from emrot.presets import Preset, TableLayout
 from emrot.presets.fields import components
 from emrot.streaming import Format
+from emrot.streaming.output import is_per_tomogram
 
 # A row without one of these is a bad row. Other numbers that are missing become 0, with a notice.
 _VITAL = ("shift_", "position_x", "position_y", "position_z", "defocus_", "phase_shift")
 # A table with no angles is still one of particles if it has one of these.
 _IDENTIFYING = ("image", "index", "position_x", "defocus_u", "uid")
-_PATHS = ("image", "stack", "micrograph")
 
 
 def plan_export(
-    table: ParticleTable, target: Preset, destination: Destination, wanted: ConvertOptions
+    table: ParticleTable, target: Preset, kind: Format, wanted: ConvertOptions
 ) -> ExportPlan:
     """Return the plan, and give notice of what the output will lack. This may read the table."""
-    kind, layout = destination.format, target.tables[destination.format.name]
+    table.check_no_hidden_angles()
+    layout = _layout_to_write(table, target.tables[kind.name], with_ctf=wanted.out_ctf is not None)
     angles = _angle_labels(table, layout)
-    table = identities.with_stack_name(
-        with_units_settled(with_best_entries(table)), layout, destination
-    )
+    table = identities.with_stack_name(table, layout, wanted.path)
     table = identities.with_tomogram_name(table, layout)
     table = positions.with_tilt_pixels(table, target, layout)
     voxel = positions.output_voxel(table, target, layout)
@@ -51,44 +49,46 @@ def plan_export(
     is_placed = "position_x" in possible
     folded = components("shift") if layout.positions_include_shift and is_placed else []
     together = bool(folded) or (layout.whole_positions and is_placed)
-    units = Units(table, vectors_in_pixels(table, possible, together, voxel), _remedy(table), voxel)
+    in_pixels = vectors_in_pixels(table, possible, together, voxel)
+    units = Units(table, in_pixels, remedy=_remedy(table), output_voxel=voxel)
     needed = table.sources.labels_of([*(x for x in possible if x.startswith(_VITAL)), *folded])
     in_optics = optics_block.optics_fields(units, layout, possible)
     uid = identities.uid_to_make_up(table, layout, possible)
 
     asked = identities.questions(table, layout, possible) + _may_be_omitted(table, layout, possible)
-    found = prescan(units, needed, asked, in_optics, uid)
+    found = survey(units, needed, asked, in_optics, uid)
     possible, omissions = _without_idle_fields(possible, asked, found)
     alike, keeps_pose = unchanged_fields(table, target, layout, possible)
     possible = {x: replace(rule, beside={}) if x in alike else rule for x, rule in possible.items()}
     labels = _labels(layout, kind, possible, angles, in_optics)
     rules = {x: r for x, r in possible.items() if x in in_optics or {*r.labels} & {*labels}}
     by_row = identities.fields_by_row(table, target, rules, found)
-    uid = uid and replace(uid, with_row=uid.with_row or any_repeat(found.uids))
+    if uid and any_repeat(found.uids):
+        uid = replace(uid, with_row=True)
 
-    changing = {*by_row, *in_optics, *(_PATHS if wanted.paths.options else ()), "image"}
-    changing |= {"micrograph"} if table.options.tomograms else set()
-    is_moved = together or voxel or table.sources.replaced_label
-    changing |= {*components("position"), "position_pixel_size"} if is_moved else set()
+    changing = {*by_row, *in_optics, *_changed_by_options(table, wanted, together or bool(voxel))}
     alike = {name: copy for name, copy in alike.items() if name not in changing}
     fields = [name for name in (*rules, *folded) if name not in by_row and name not in alike]
     origins = field_origins(units, rules, by_row, labels, alike)
     origins |= _kept_columns(
         table, layout, wanted, {*labels, *carried_labels(table, fields)}, keeps_pose
     )
-    is_own_layout = table.layout_format == kind.name and table.layout.signature == layout.signature
-    filled = {x for name in rules if name in table.sources.given for x in rules[name].beside}
-    own = {*table.block.labels} - filled if is_own_layout and kind.fixed_labels else ()
-    origins |= origins_beside(rules, origins, own)
+    origins |= origins_beside(rules, origins, _own_columns(table, layout, kind, rules))
     origins |= other_origins(units, layout, kind, [x for x in labels if x not in origins], uid)
     numbers, numbering = _numbers(table, rules, found, wanted)
     _note_fields(table, target, layout, rules)
     remarks = [*positions.position_remarks(units, target, rules)]
     remarks += [text for name, text in layout.if_lacking.items() if name not in rules]
+    copied = other_blocks_to_copy(table, layout)
+    if is_per_tomogram(wanted.path):  # whole, these would be out of step with each file's rows
+        copied = [block for block in copied if block not in bodies_of(table)]
+    if layout.ctf_file:
+        identities.note_image_order(table, needed, target.title)
     return ExportPlan(
-        units,
-        target,
-        layout,
+        units=units,
+        target=target,
+        path=wanted.path,
+        layout=layout,
         labels=_in_order(table, layout, labels, origins),
         origins=origins | optics_block.optics_defaults(table, layout, rules),
         fields=[*fields, *(uid.fields if uid else ())],
@@ -98,10 +98,47 @@ def plan_export(
         optics_groups=optics_block.number_groups(found.optics, in_optics),
         numbers=numbers,
         track_starts={tube: start for tube, (_, start) in found.tubes.items()},
-        copied_blocks=other_blocks_to_copy(table, layout),
-        tomogram_map=wanted.out_tomograms,
+        copied_blocks=copied,
         details=list(filter(None, (layout.note, *numbering, *omissions, *remarks))),
     )
+
+
+def _layout_to_write(table: ParticleTable, layout: TableLayout, with_ctf: bool) -> TableLayout:
+    """Return the layout with the columns for this table, and with or without its CTF file."""
+    if table.has_volumes:
+        layout = replace(layout, columns=(*layout.columns, *layout.columns_3d))
+    labels = {name: layout.fields[name][0].label for name in layout.ctf_file}
+    if not with_ctf:
+        return replace(layout, fields={x: r for x, r in layout.fields.items() if x not in labels})
+    needed = [name for name, label in labels.items() if label not in layout.defaults]
+    if lacking := [name for name in needed if not table.sources.has(name)]:
+        remedy = "`--angpix`" if lacking[0] == "pixel_size" else f"`--fill {lacking[0]}=VALUE`"
+        raise DataError(
+            f"{table.name} does not state {', '.join(lacking)}, which `--out-ctf` needs. Give the "
+            f"real values, as with {remedy}."
+        )
+    return replace(layout, columns=(*layout.columns, *labels.values()))
+
+
+def _changed_by_options(table: ParticleTable, wanted: ConvertOptions, moves: bool) -> list[str]:
+    """Return the fields that are written anew, even where both layouts store them alike."""
+    fields = ["image"]
+    if wanted.paths.options:
+        fields += ["stack", "micrograph"]
+    if table.tomograms:
+        fields.append("micrograph")
+    if moves or table.sources.replaced:
+        fields += [*components("position"), "position_pixel_size"]
+    return fields
+
+
+def _own_columns(table: ParticleTable, layout: TableLayout, kind: Format, rules: Rules) -> set[str]:
+    """Return the columns that stay, where the table has the target's fixed columns already."""
+    is_own_layout = table.layout_format is kind and table.layout.signature == layout.signature
+    if not (is_own_layout and kind.fixed_labels):
+        return set()
+    filled = {x for name in rules if name in table.sources.given for x in rules[name].beside}
+    return {*table.block.labels} - filled
 
 
 def _angle_labels(table: ParticleTable, layout: TableLayout) -> Sequence[str]:
@@ -147,8 +184,10 @@ def _possible_fields(table: ParticleTable, layout: TableLayout, voxel: str) -> R
     sources, volumes = table.sources, table.has_volumes
     # A position in the one stack is always written, if only as the row's number.
     always = [] if layout.rule_for_writing("stack", volumes) else ["index"]
-    always += ["position_pixel_size"] if voxel else []
-    always += components("shift") if layout.whole_positions and sources.has("position_z") else []
+    if voxel:
+        always.append("position_pixel_size")
+    if layout.whole_positions and sources.has("position_z"):
+        always += components("shift")
     rules = {
         name: rule
         for name in layout.fields
@@ -163,15 +202,18 @@ def _possible_fields(table: ParticleTable, layout: TableLayout, voxel: str) -> R
 
 def _may_be_omitted(table: ParticleTable, layout: TableLayout, rules: Rules) -> list[str]:
     """Return the fields that are left out if they turn out to say nothing."""
+    fields = ["shift"] if layout.omit_zero_shifts else []
     optional = "half_set" in rules and rules["half_set"].label not in layout.columns
-    is_news = optional and table.sources.columns_behind("half_set") and not is_kin(table, layout)
-    return ["shift"] * layout.omit_zero_shifts + ["half_set"] * bool(is_news)
+    if optional and table.sources.columns_behind("half_set") and not is_kin(table, layout):
+        fields.append("half_set")
+    return fields
 
 
 def _without_idle_fields(
     rules: Rules, asked: Sequence[str], found: Findings
 ) -> tuple[Rules, list[str]]:
-    idle, details = components("shift") if "shift" in asked and not found.shifted else [], []
+    idle = components("shift") if "shift" in asked and not found.shifted else []
+    details = []
     if len(found.half_sets) == 1 and found.rows > 1:  # a refinement would stop at the empty half
         idle.append("half_set")
         details.append("All particles are in one half-set, so the output has none.")
@@ -184,11 +226,15 @@ def _labels(
     """Return the labels that the target's layout gives its particles. Angles go before shifts."""
     labels = list(layout.columns)
     for name in layout.fields:
-        labels += angles if name == "shift_x" else ()
+        if name == "shift_x":
+            labels += angles
         if name in rules and name not in in_optics:
             labels += [*rules[name].labels, *rules[name].beside]
-    labels += [*angles, *([layout.optics.key] if layout.optics else [])]
-    return list((kind.fixed_labels or list)(list(dict.fromkeys(labels))))
+    labels += angles
+    if layout.optics:
+        labels.append(layout.optics.key)
+    labels = list(dict.fromkeys(labels))
+    return list(kind.fixed_labels(labels)) if kind.fixed_labels else labels
 
 
 def _kept_columns(
@@ -257,11 +303,8 @@ def _numbers(
 def _note_fields(table: ParticleTable, target: Preset, layout: TableLayout, rules: Rules) -> None:
     """Give notice of what the target needs and the input lacks, and of doubtful fields."""
     needed = [*(layout.optics.defaults if layout.optics else ()), *layout.needs]
-    needed += (
-        ["box"]
-        if layout.optics and "pixel_size" in rules and ("image" in rules or not table.has_volumes)
-        else []
-    )
+    if layout.optics and "pixel_size" in rules and ("image" in rules or not table.has_volumes):
+        needed.append("box")
     if lacking := [name for name in dict.fromkeys(needed) if not table.sources.has(name)]:
         table.notices.add(
             f"The input does not state {', '.join(lacking)}, which {target.title} needs for a "

@@ -7,7 +7,6 @@ import numpy as np
 from emrot.errors import DataError
 from emrot.operations.convert.export.plan import ExportPlan, Rules
 from emrot.particles import Particles, ParticleTable, Units
-from emrot.particles.opening.sources import first_rows
 from emrot.presets import Preset, TableLayout
 from emrot.presets.fields import OUTPUT_SIZE, TILT_SIZE, components
 from emrot.streaming import Rows
@@ -19,18 +18,19 @@ _SIZE_REMEDY = (
 
 
 def with_tilt_pixels(table: ParticleTable, target: Preset, layout: TableLayout) -> ParticleTable:
-    """For a target that counts in the tilt series' pixels, --out-angpix is the size of those."""
+    """Take --out-angpix for the tilt series' pixel size, if the target counts in those pixels."""
     sources = table.sources
     if not (layout.counts_in_tilt_pixels and table.has_volumes and sources.states(OUTPUT_SIZE)):
         return table
     size = float(sources.given[OUTPUT_SIZE])
     if not sources.states(TILT_SIZE):
-        return replace(table, sources=replace(sources, given={**sources.given, TILT_SIZE: size}))
-    rows = first_rows(table.block)
-    stated = Units(table).read(rows.select(~rows.faulty), TILT_SIZE) if rows else np.zeros(0)
-    for other in stated[np.abs(stated - size) > 1e-4 * size][:1]:
+        return table.with_given({TILT_SIZE: size})
+    rows = table.first_rows()
+    stated = Units(table).read(rows, TILT_SIZE) if rows else np.zeros(0)
+    others = stated[np.abs(stated - size) > 1e-4 * size]
+    if len(others):
         table.notices.add(
-            f"`--out-angpix` is {size:g} Å, but the tilt series have pixels of {other:g} Å, in "
+            f"`--out-angpix` is {size:g} Å, but the tilt series have pixels of {others[0]:g} Å, in "
             f"which {target.title} counts. Leave the option out, unless those are wrong."
         )
     return table
@@ -98,16 +98,16 @@ def position_remarks(units: Units, target: Preset, rules: Rules) -> list[str]:
     if "position_x" not in rules:
         return []
     written = rules["position_x"]
-    rows = first_rows(table.block) if table.has_volumes else None
+    rows = table.first_rows() if table.has_volumes else None
     is_sized = "position" not in units.in_pixels or "position_pixel_size" in rules
     if not table.has_volumes:
         if "position" not in units.in_pixels:
             table.note_micrograph_pixels()
     elif written.unit == "voxel" and is_sized and rows:
-        sizes = units.read(rows.select(~rows.faulty), "position_pixel_size")[:1]
-        remarks += [f"The positions are in voxels of {size:g} Å." for size in sizes]
+        size = units.read(rows, "position_pixel_size")[0]
+        remarks.append(f"The positions are in voxels of {size:g} Å.")
     old, new = _first_voxel({x: y.rule for x, y in sources.columns.items()}), _first_voxel(rules)
-    if table.options.offsets and old != new:
+    if not table.options["no_offsets"] and old != new:
         remarks.append(
             f"The centre of the first voxel is at {old} in the input and at "
             f"{new} for {target.title}, and the positions allow for that."
@@ -139,7 +139,7 @@ def placed(plan: ExportPlan, rows: Rows, particles: Particles) -> Particles:
             int(plan.units.outside_tomogram(rows, position).sum()),
         )
     if layout.positions_include_shift:
-        return replace(particles, position=position + particles.shift)
+        return replace(particles, position=particles.centre)
     if not layout.whole_positions:
         return particles
     rest = np.zeros_like(position)

@@ -1,102 +1,119 @@
-"""An export to a file for each tomogram, where the output's name holds ``{tomogram}``."""
+"""Where an export's blocks go: to one file, to a file for each tomogram, or to memory."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import ExitStack, nullcontext
 from dataclasses import replace
-from itertools import chain
 from pathlib import Path
 
-import numpy as np
-
-from emrot.errors import UsageError, counted, listing
-from emrot.operations.convert.export.ctf_file import with_ctf_file
+from emrot.errors import FRAME_NAME, UsageError, counted, listing
+from emrot.formats.extensions import check_extension
+from emrot.operations.convert.decide import ConvertOptions
 from emrot.operations.convert.export.file_names import file_names, path_for
-from emrot.operations.convert.export.plan import ExportPlan, RowNumber
-from emrot.operations.convert.export.writer import ExportWriter
+from emrot.operations.convert.export.writer import ExportWriter, Output
 from emrot.operations.destination import Destination
-from emrot.streaming import PathLike, columns
-from emrot.streaming.columns import Columns, Text
-from emrot.streaming.groups import grouped
-from emrot.streaming.output import TOMOGRAM, all_or_none, check_output, is_per_tomogram
+from emrot.particles.opening.tomograms import map_text
+from emrot.streaming import PathLike, Rows, Table, TableToWrite
+from emrot.streaming.chunks import ArrayRows
+from emrot.streaming.columns import Columns, Computed, Stored
+from emrot.streaming.output import TOMOGRAM, all_or_none, check_output, is_per_tomogram, open_output
 
 
-def write_per_tomogram(
-    writer: ExportWriter, destination: Destination, out_ctf: PathLike | None
+def write_files(
+    writer: ExportWriter, destination: Destination, wanted: ConvertOptions
 ) -> list[str]:
-    """Write all the files or none, and return the summary's lines about them."""
+    """Write all of an export's files or none, and return the summary's lines about them."""
     plan = writer.plan
-    if out_ctf is not None and not is_per_tomogram(out_ctf):
+    if not is_per_tomogram(destination.path):
+        with all_or_none() if wanted.out_tomograms else nullcontext():
+            written = _write(writer, [("", writer.whole())], destination, wanted)
+        _write_companions(destination, written, [plan.table.rows_kept])
+        return []
+
+    if wanted.out_ctf is not None and not is_per_tomogram(wanted.out_ctf):
         raise UsageError(f"Each file of poses has its own CTF: put {TOMOGRAM} in `--out-ctf` too.")
-    if plan.tomogram_map:
-        check_output(plan.tomogram_map, destination.overwrite)
-    optics = _OpticsInUse(plan)
-    is_in_file_name = TOMOGRAM in Path(destination.path).name
-    restarting, written = _counted_in_each_file(plan), []
-    with grouped(map(optics.note, writer.chunks_with_tomograms())) as groups:
-        writer.check_rows()
-        names = file_names(groups.sizes)
-        templates = list(filter(None, [destination.path, out_ctf]))
+    if wanted.out_tomograms:
+        check_output(wanted.out_tomograms, destination.overwrite)
+    with writer.by_tomogram() as (sizes, outputs):
+        names = file_names(sizes)
+        templates = filter(None, [destination.path, wanted.out_ctf])
         paths = [path_for(template, name) for template in templates for name in names.values()]
         for path in paths:
             check_output(path, destination.overwrite)
         with all_or_none(Path(path).parent for path in paths):
-            writer.write_tomogram_map()
-            for tomogram, chunks in groups:
-                path = path_for(destination.path, names[tomogram])
-                own = replace(destination, path=path, is_one_of_many=is_in_file_name)
-                with with_ctf_file(own, out_ctf and path_for(out_ctf, names[tomogram])) as both:
-                    table = writer.write_part(
-                        both, _renumbered(chunks, restarting), optics.plan_for(tomogram)
-                    )
-                written.append((table, groups.sizes[tomogram]))
-    writer.finish(written)
+            written = _write(writer, ((names[x], y) for x, y in outputs), destination, wanted)
+    _write_companions(destination, written, sizes.values())
     if len(names) > 1 and (plan.layout.ctf_file or plan.layout.needs_every_image):
         plan.table.notices.add(
             f"{plan.target.title} needs a row for every image of a stack, so make a stack for "
             "each file, in the order of its rows."
         )
-    each = "one" if out_ctf is None else "two"
+    each = "one" if wanted.out_ctf is None else "two"
     details = [f"Wrote {counted(len(paths), 'file')}, {each} for each tomogram: {destination.path}"]
-    if restarting:
-        details.append(f"Counted from 1 in each file: {listing(restarting)}.")
+    if plan.counted_in_each_file:
+        details.append(f"Counted from 1 in each file: {listing(plan.counted_in_each_file)}.")
     return details
 
 
-def _counted_in_each_file(plan: ExportPlan) -> list[str]:
-    """Return the columns that are the row's place in its file.
+def _write(
+    writer: ExportWriter,
+    outputs: Iterable[tuple[str, Output]],
+    destination: Destination,
+    wanted: ConvertOptions,
+) -> list[TableToWrite]:
+    """Write each output under its tomogram's name, and return the particles' blocks, emptied."""
+    plan, written = writer.plan, []
+    if wanted.out_tomograms:
+        with open_output(wanted.out_tomograms, destination.overwrite) as stream:
+            stream.write(map_text(plan.numbers["micrograph"], plan.table.tomograms).encode())
+    is_one_of_many = TOMOGRAM in Path(destination.path).name
+    for name, output in outputs:
+        file = replace(destination, path=path_for(destination.path, name))
+        with ExitStack() as files:  # the poses and the CTF both appear, or neither
+            ctf_stream = None
+            if wanted.out_ctf is not None:
+                ctf_path = _checked_ctf_path(
+                    path_for(wanted.out_ctf, name) if name else wanted.out_ctf, file
+                )
+                ctf_stream = files.enter_context(open_output(ctf_path, file.overwrite))
+            stream = files.enter_context(open_output(file.path, file.overwrite))
+            for block in output.blocks:
+                file.write(
+                    stream, replace(block, ctf_stream=ctf_stream, is_one_of_many=is_one_of_many)
+                )
+        written.append(replace(output.particles, path=str(file.path), map_chunks=lambda _: ()))
+    return written
 
-    A made-up id is no such column. It names the particle's volume, so no two files may share one.
-    """
-    rules = () if plan.layout.one_tomogram else plan.layout.fields.get("id", ())
-    ids = set(chain.from_iterable(rule.labels for rule in rules))
-    return [x for x in plan.labels if isinstance(plan.origins.get(x), RowNumber) and x not in ids]
+
+def _checked_ctf_path(path: PathLike, poses: Destination) -> PathLike:
+    check_extension(path, "the CTF", poses.format.extensions)
+    if Path(path).resolve() == Path(poses.path).resolve():
+        raise UsageError(f"`--out-ctf` needs another name than the poses' {poses.path}.")
+    return path
 
 
-def _renumbered(chunks: Iterable[Columns], labels: Sequence[str]) -> Iterator[Columns]:
-    start = 1
-    for chunk in chunks:
-        end = start + len(next(iter(chunk.values())))
-        yield chunk | dict.fromkeys(labels, np.arange(start, end))
-        start = end
+def _write_companions(
+    destination: Destination, written: Iterable[TableToWrite], counts: Iterable[int]
+) -> None:
+    if destination.format.write_companion:
+        for particles, count in zip(written, counts, strict=True):
+            destination.format.write_companion(particles, count)
 
 
-class _OpticsInUse:
-    """Each file's optics block has only the groups of its own particles, under their numbers."""
+class HeldTable(Table):
+    """A table that was to be written, held in memory as one that can be read."""
 
-    def __init__(self, plan: ExportPlan) -> None:
-        self._plan = plan
-        self._values = {number: values for values, number in plan.optics_groups.items()}
-        self._used: dict[str, set[int]] = {}
+    def __init__(self, table: TableToWrite) -> None:
+        self.name, self.labels = table.name, tuple(table.labels)
+        self.is_key_value = table.is_key_value
+        self._chunks: list[Mapping[str, Stored]] = list(table.map_chunks(_stored))
 
-    def note(self, named_chunk: tuple[Text, Columns]) -> tuple[Text, Columns]:
-        """Look at a chunk, and pass it on."""
-        tomograms, chunk = named_chunk
-        if optics := self._plan.layout.optics:
-            names, which = columns.distinct(tomograms)
-            for pair in np.unique(np.asarray(chunk[optics.key]) * len(names) + which).tolist():
-                number, place = divmod(pair, len(names))
-                self._used.setdefault(names[place], set()).add(number)
-        return named_chunk
+    def chunks(self, growth: int = 1) -> Iterator[Rows]:
+        start = 0
+        for chunk in self._chunks:
+            count = len(chunk[self.labels[0]])
+            yield ArrayRows(FRAME_NAME, start, count, chunk.__getitem__)
+            start += count
 
-    def plan_for(self, tomogram: str) -> ExportPlan:
-        numbers = sorted(self._used.get(tomogram, ()))
-        return replace(self._plan, optics_groups={self._values[n]: n for n in numbers})
+
+def _stored(chunk: Columns) -> Mapping[str, Stored]:
+    return {label: x.values if isinstance(x, Computed) else x for label, x in chunk.items()}

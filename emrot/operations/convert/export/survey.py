@@ -62,7 +62,7 @@ class Findings:
             self.tubes[tube] = name, min(start, self.tubes.get(tube, (name, start))[1])
 
 
-def prescan(
+def survey(
     units: Units,
     needed_labels: Sequence[str],
     asked: Collection[str],
@@ -74,16 +74,19 @@ def prescan(
     The pass ends as soon as the answers are certain.
     """
     wanted = [*asked, *optics, *(uid.fields if uid else ())]
+    found = Findings()
+    if not wanted:
+        return found
 
-    def look(chunk: Rows) -> tuple[Particles, list[OpticsValues]]:
-        particles = decode(units, units.table.reject_bad_rows(chunk, needed_labels), wanted)
+    def look(rows: Rows) -> tuple[Particles, list[OpticsValues]]:
+        particles = decode(units, rows, wanted)
         return particles, distinct_optics(particles, optics)[0] if optics else []
 
-    found = Findings()
-    for particles, groups in units.table.block.map(look) if wanted else ():
+    for particles, groups in units.table.map(look, needed_labels):
         found.add(particles, asked)
         found.optics |= dict.fromkeys(groups)
-        found.uids += [uids_for(particles, uid)] if uid else []
+        if uid:
+            found.uids.append(uids_for(particles, uid))
         several = len(found.stacks) > 1
         settled = {"stack": several, "index": several, "shift": found.shifted}
         settled["half_set"] = len(found.half_sets) > 1
@@ -102,7 +105,9 @@ def uids_for(particles: Particles, uid: MadeUpUid) -> Uids:
     if "rotation" in uid.fields:
         values = particles.rotation.values  # of no rows, if all of the chunk's were dropped
         parts += list(values.reshape(len(values), math.prod(values.shape[1:])).round(4).T)
-    return made_up_uids([*parts, *[particles.row] * uid.with_row])
+    if uid.with_row:
+        parts.append(particles.row)
+    return made_up_uids(parts)
 
 
 def distinct_optics(particles: Particles, names: Sequence[str]) -> tuple[list[OpticsValues], Ints]:

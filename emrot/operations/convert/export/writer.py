@@ -1,15 +1,15 @@
-"""Write the file that an export's plan describes."""
+"""Follow an export's plan: turn the input's rows into the blocks of each output."""
 
 import re
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from contextlib import nullcontext
+from contextlib import contextmanager
 from dataclasses import replace
-from typing import Any, BinaryIO
+from functools import partial
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from emrot.errors import DataError, UsageError, no_effect
-from emrot.formats.star.writer import write_loop, write_pairs
 from emrot.operations.convert.export.file_names import with_placeholder
 from emrot.operations.convert.export.losses import Losses
 from emrot.operations.convert.export.optics_block import optics_table
@@ -23,77 +23,80 @@ from emrot.operations.convert.export.plan import (
 )
 from emrot.operations.convert.export.positions import placed
 from emrot.operations.convert.export.survey import distinct_optics, uids_for
-from emrot.operations.destination import UNCHANGED, Destination
-from emrot.particles import Particles
+from emrot.operations.destination import UNCHANGED
+from emrot.particles import Particles, Precision
+from emrot.particles.bodies import bodies_of, in_step
 from emrot.particles.coding.decode import decode
 from emrot.particles.coding.encode import encode_numbers
-from emrot.particles.opening.tomograms import map_text
 from emrot.presets import ColumnRule
 from emrot.presets.fields import TEXTS
-from emrot.streaming import Rows, TableToWrite, columns
+from emrot.streaming import Edit, Rows, Table, TableToWrite, columns
 from emrot.streaming import compute as pc
 from emrot.streaming.columns import Column, Columns, Floats, Text
-from emrot.streaming.output import all_or_none, open_output
+from emrot.streaming.groups import grouped
 
-MapChunks = Callable[[Callable[[Columns], Any]], Iterable[Any]]
+Encode = Callable[[Columns], Any]
+
+
+class Output(NamedTuple):
+    """The blocks of one file, in order, and that of the particles among them."""
+
+    blocks: list[TableToWrite]
+    particles: TableToWrite
 
 
 class ExportWriter:
-    """Streams the input's rows through the hub into the output."""
+    """Streams the input's rows through the hub into the target's columns."""
 
-    def __init__(self, plan: ExportPlan, destination: Destination) -> None:
-        self.plan, self._destination, self._notices = plan, destination, plan.table.notices
+    def __init__(self, plan: ExportPlan, precision: Precision) -> None:
+        self.plan, self._precision, self._notices = plan, precision, plan.table.notices
         self.losses = Losses(plan)
         self._effective: set[str] = set()  # the options that have changed a path
+        self._edits: dict[Table, Edit] = {}  # of the copied blocks
+        if {*bodies_of(plan.table)} & {*plan.copied_blocks}:
+            own = plan.table.edit(UNCHANGED, plan.needed_labels)
+            self._edits = in_step([plan.table], {plan.table.block: own})
 
-    def write(self, destination: Destination) -> None:
-        """Write the one file."""
-        plan = self.plan
-        with all_or_none() if plan.tomogram_map else nullcontext():
-            self.write_tomogram_map()
-            with open_output(destination.path, destination.overwrite) as stream:
-                output = self._write_blocks(stream, destination, self._map_chunks, plan)
-                self.check_rows()
-        self.finish([(output, plan.table.rows_kept)])
+    def whole(self) -> Output:
+        """Return the one output of all rows. They are read as it is written."""
+        return self._output(self._map_chunks, self.plan)
 
-    def blocks(self) -> list[TableToWrite]:
-        """Return the blocks of the one file, in order, without writing them."""
-        return self._blocks(self._destination, self._map_chunks, self.plan)[1]
+    @contextmanager
+    def by_tomogram(self) -> Iterator[tuple[Mapping[str, int], Iterator[tuple[str, Output]]]]:
+        """Read all rows. Yield each tomogram's count of them, and then its name and its output."""
+        plan, used_groups = self.plan, dict[str, set[int]]()
 
-    def chunks_with_tomograms(self) -> Iterator[tuple[Text, Columns]]:
-        """Yield the output's chunks, each after the names of its rows' tomograms."""
-        return self.plan.table.block.map(lambda rows: self._chunk(rows, with_tomograms=True))
+        def chunks() -> Iterator[tuple[Text, Columns]]:
+            work = partial(self._chunk, with_tomograms=True)
+            for tomograms, chunk in plan.table.map(work, plan.needed_labels):
+                if plan.layout.optics:
+                    _note_groups(used_groups, tomograms, chunk[plan.layout.optics.key])
+                yield tomograms, chunk
 
-    def write_part(
-        self, destination: Destination, chunks: Iterable[Columns], plan: ExportPlan
-    ) -> TableToWrite:
-        """Write some of those rows as a whole file, with the optics groups of `plan`."""
-        with open_output(destination.path, destination.overwrite) as stream:
-            output = self._write_blocks(stream, destination, lambda f: map(f, chunks), plan)
-        return replace(output, map_chunks=lambda _: ())  # let go of the rows
+        def output(tomogram: str, own: Iterable[Columns]) -> tuple[str, Output]:
+            # Its optics block has only the groups of its own particles, under their numbers.
+            groups = {values_of[n]: n for n in sorted(used_groups.get(tomogram, ()))}
+            rows = _renumbered(own, plan.counted_in_each_file)
+            return tomogram, self._output(
+                lambda f: map(f, rows), replace(plan, optics_groups=groups)
+            )
 
-    def write_tomogram_map(self) -> None:
-        plan = self.plan
-        if plan.tomogram_map:
-            with open_output(plan.tomogram_map, self._destination.overwrite) as stream:
-                known = plan.table.options.tomograms
-                stream.write(map_text(plan.numbers["micrograph"], known).encode())
+        values_of = {number: values for values, number in plan.optics_groups.items()}
+        with grouped(chunks()) as tomograms:
+            self._check_not_empty()
+            yield tomograms.sizes, (output(name, own) for name, own in tomograms)
 
-    def check_rows(self) -> None:
+    def give_last_notices(self) -> None:
+        """Once all rows are written, name the lost values that matter, and the idle options."""
+        self.losses.give_notice()
+        if idle := [option for option in self.plan.paths.options if option not in self._effective]:
+            self._notices.add(no_effect(idle, "no path that is written is of that kind"))
+
+    def _check_not_empty(self) -> None:
         if not self.plan.table.rows_kept:
             raise DataError(f"{self.plan.table.name} has no particles to export.")
 
-    def finish(self, written: Iterable[tuple[TableToWrite, int]]) -> None:
-        """Given the files that are in place and their rows, add their companions and notices."""
-        plan = self.plan
-        if write_companion := self._destination.format.write_companion:
-            for output, count in written:
-                write_companion(output, count)
-        self.losses.give_notice()
-        if idle := [option for option in plan.paths.options if option not in self._effective]:
-            self._notices.add(no_effect(idle, "no path that is written is of that kind"))
-
-    def _map_chunks(self, encode: Callable[[Columns], Any]) -> Iterator[Any]:
+    def _map_chunks(self, encode: Encode) -> Iterator[Any]:
         plan, tomograms = self.plan, dict[str, None]()
         is_watched = plan.layout.one_tomogram and "micrograph" in plan.table.sources.columns
 
@@ -101,43 +104,37 @@ class ExportWriter:
             names, chunk = self._chunk(rows, is_watched)
             return names, encode(chunk)
 
-        for names, encoded in plan.table.block.map(work):
+        for names, encoded in plan.table.map(work, plan.needed_labels):
             if is_watched and names is not None and len(tomograms) < 2:
                 tomograms.update(dict.fromkeys(names.unique()[:2].to_pylist()))
                 self._check_one_tomogram(list(tomograms))
             yield encoded
+        self._check_not_empty()
 
-    def _blocks(
-        self, destination: Destination, map_chunks: MapChunks, plan: ExportPlan
-    ) -> tuple[TableToWrite, list[TableToWrite]]:
-        """Return the block of the particles; and all the blocks, with that among them."""
-        layout, path = plan.layout, str(destination.path)
+    def _output(self, map_chunks: Callable[[Encode], Iterable[Any]], plan: ExportPlan) -> Output:
+        layout = plan.layout
         marks = (x.rule.degrees_mark for x in plan.origins.values() if isinstance(x, FromField))
         preamble = "\n".join(filter(None, (layout.preamble, *marks)))
         particles = TableToWrite(
-            plan.labels, map_chunks, self._notices, layout.block, path, preamble, layout.style
+            plan.labels,
+            map_chunks,
+            self._notices,
+            layout.block,
+            preamble=preamble,
+            style=layout.style,
         )
         copies = [
-            replace(UNCHANGED.applied_to(block, self._notices), preamble=layout.preamble)
+            replace(
+                self._edits.get(block, UNCHANGED).applied_to(block, self._notices),
+                preamble=layout.preamble,
+            )
             for block in plan.copied_blocks
         ]
-        return particles, [
-            *(block for block in copies if block.is_key_value),
-            *([optics_table(plan, layout.optics)] if layout.optics else []),
-            particles,
-            *(block for block in copies if not block.is_key_value),
-        ]
-
-    def _write_blocks(
-        self, stream: BinaryIO, destination: Destination, map_chunks: MapChunks, plan: ExportPlan
-    ) -> TableToWrite:
-        particles, blocks = self._blocks(destination, map_chunks, plan)
-        for block in blocks:
-            if block is particles:
-                destination.write(stream, block)
-            else:
-                (write_pairs if block.is_key_value else write_loop)(stream, block)
-        return particles
+        blocks = [block for block in copies if block.is_key_value]
+        if layout.optics:
+            blocks.append(optics_table(plan, layout.optics))
+        blocks += [particles, *(block for block in copies if not block.is_key_value)]
+        return Output(blocks, particles)
 
     def _check_one_tomogram(self, tomograms: Sequence[str]) -> None:
         if len(tomograms) < 2:
@@ -146,29 +143,29 @@ class ExportWriter:
         message = (
             f"A file of {plan.target.title}'s is for one tomogram, but {plan.table.name} has "
             f"several, such as {tomograms[0]} and {tomograms[1]}. To write a file for each, name "
-            f"the output '{with_placeholder(self._destination.path)}'."
+            f"the output '{with_placeholder(plan.path)}'."
         )
         if not plan.layout.allows_several_tomograms:
             raise UsageError(message)
         self._notices.add(message)
 
-    def _chunk(self, chunk: Rows, with_tomograms: bool) -> tuple[Text | None, Columns]:
+    def _chunk(self, rows: Rows, with_tomograms: bool) -> tuple[Text | None, Columns]:
         """Return the rows' tomograms, and the output's columns, for a chunk of the input."""
         plan, table, layout = self.plan, self.plan.table, self.plan.layout
-        rows = table.reject_bad_rows(chunk, plan.needed_labels)
         computes = layout.angles[0] in plan.labels and layout.angles[0] not in plan.origins
-        fields = [*["rotation"] * computes, *plan.fields, *["micrograph"] * with_tomograms]
+        fields = ["rotation", *plan.fields] if computes else [*plan.fields]
+        if with_tomograms:
+            fields.append("micrograph")
         particles = self._adapted(rows, decode(plan.units, rows, fields))
         result: Columns = {}
         if computes:
             convention = plan.target.convention
             values = particles.rotation.in_convention(convention)
-            result |= self._destination.precision.angles(convention, layout.angles, values)
+            result |= self._precision.angles(convention, layout.angles, values)
         if layout.optics:
             distinct, which = distinct_optics(particles, plan.optics_fields)
-            result[layout.optics.key] = np.array([plan.optics_groups[x] for x in distinct], int)[
-                which
-            ]
+            numbers = np.array([plan.optics_groups[values] for values in distinct], int)
+            result[layout.optics.key] = numbers[which]
         for label, origin in plan.origins.items():
             if label in plan.labels and label not in result:
                 result[label] = self._column(origin, rows, particles)
@@ -201,9 +198,7 @@ class ExportWriter:
                 return columns.repeated(text, len(rows))
             case Constant(number):
                 same = np.full(len(rows), number)
-                return (
-                    self._destination.precision.number(same) if isinstance(number, float) else same
-                )
+                return self._precision.number(same) if isinstance(number, float) else same
             case Copy(label, as_numbers, in_optics):
                 cells = self.plan.table.cells(rows, label, in_optics)
                 return (
@@ -222,7 +217,7 @@ class ExportWriter:
         if name in TEXTS:  # with no numbering, its names are numbers already
             numbers = plan.numbers.get(name)
             values = _looked_up(values, numbers) if numbers else columns.as_numbers(values)
-        return encode_numbers(plan.units, rows, name, rule, values, self._destination.precision)
+        return encode_numbers(plan.units, rows, name, rule, values, self._precision)
 
     def _text(self, rule: ColumnRule, text: Text) -> Text:
         if rule.suffix:
@@ -239,6 +234,22 @@ class ExportWriter:
             )
             return pc.replace_substring_regex(text, r"\s", "_")
         return text
+
+
+def _note_groups(used: dict[str, set[int]], tomograms: Text, numbers: Column) -> None:
+    """Add each row's optics group to those that its tomogram has `used`."""
+    names, which = columns.distinct(tomograms)
+    for pair in np.unique(np.asarray(numbers) * len(names) + which).tolist():
+        number, place = divmod(pair, len(names))
+        used.setdefault(names[place], set()).add(number)
+
+
+def _renumbered(chunks: Iterable[Columns], labels: Sequence[str]) -> Iterator[Columns]:
+    start = 1
+    for chunk in chunks:
+        end = start + len(next(iter(chunk.values())))
+        yield chunk | dict.fromkeys(labels, np.arange(start, end))
+        start = end
 
 
 def _looked_up(names: Text, values: Mapping[str, float]) -> Floats:

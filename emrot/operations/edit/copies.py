@@ -1,4 +1,4 @@
-"""Give symmetry mates uids of their own, because cryoSPARC takes rows with one uid for one."""
+"""Tell the copies of a particle apart, because cryoSPARC takes rows with one uid for one."""
 
 from dataclasses import replace
 
@@ -6,22 +6,25 @@ import numpy as np
 
 from emrot.errors import counted
 from emrot.particles import ParticleTable, Units
-from emrot.particles.coding.decode import decode
-from emrot.particles.uids import Uids, are_made_up, hashed, made_up_uids
+from emrot.particles.coding.decode import decode, read
+from emrot.particles.uids import are_made_up, hashed, made_up_uids
 from emrot.streaming import Edit, Rows
 from emrot.streaming.columns import Columns
 
 
-def with_mate_uids(edit: Edit, table: ParticleTable, unchanged: int) -> Edit:
-    """Add new uids to an expansion. Each particle's mate number `unchanged` keeps the old one."""
+def with_own_uids(edit: Edit, table: ParticleTable, original: int) -> Edit:
+    """Give the copies that an edit makes new uids, or else say which numbers they share.
 
-    def uids_of(rows: Rows) -> Uids:
-        uids = decode(Units(table), rows, ["uid"]).identity.uid
-        assert uids is not None
-        return uids
-
-    parts = table.block.map(lambda chunk: uids_of(table.reject_bad_rows(chunk)), edit.growth)
-    every = np.concatenate([np.zeros(0, np.uint64), *parts])
+    Of each particle's copies, the one at the place `original` keeps the old uid.
+    """
+    if ids := table.sources.labels_of(["id"]):
+        table.notices.add(f"The mates of a particle share its {ids[0]}.")
+    if not table.sources.has("uid"):
+        return edit
+    with table.looking_ahead():
+        every = np.concatenate(
+            [np.zeros(0, np.uint64), *(x.field("uid") for x in read(table, "uid"))]
+        )
     if repeats := len(every) - len(np.unique(every)):
         table.notices.add(
             f"{table.name} repeats a uid in {counted(repeats, 'row')}, so the mates' uids repeat "
@@ -35,8 +38,9 @@ def with_mate_uids(edit: Edit, table: ParticleTable, unchanged: int) -> Edit:
 
     def work(chunk: Rows) -> tuple[Rows, Columns]:
         rows, values = edit.work(chunk)
-        old, mate = uids_of(rows), np.arange(len(rows)) % edit.growth
-        new = np.where(mate == unchanged, old, make([old, mate, of_table]))
+        old = decode(Units(table), rows, ["uid"]).field("uid")
+        copy = np.arange(len(rows)) - np.searchsorted(rows.index, rows.index)
+        new = np.where(copy == original, old, make([old, copy, of_table]))
         return rows, values | {label: new} | dict.fromkeys(added, old)
 
     return replace(edit, work=work, added=[*edit.added, *added])
