@@ -11,7 +11,9 @@ import numpy as np
 from emrot.rotations import quaternions as quat
 from emrot.rotations.quaternions import Floats
 
-_SAMPLE, _GUESSES, _REFINEMENTS = 5000, 60, 8
+_SAMPLE = 5000
+_GUESSES = 60
+_REFINEMENTS = 8
 _SCORES = 1 << 18  # held at a time
 
 
@@ -43,25 +45,25 @@ def distances(a: Floats, b: Floats, group: Floats, turn: Floats | None = None) -
     w, x, y, z = np.abs(quat.multiply(b, quat.inverse(nearest)))
     # In the image's axes, the difference is a tilt of z and a twist about it.
     tilt = np.sqrt(x * x + y * y)
-    halves = (np.sqrt(tilt * tilt + z * z), w), (tilt, np.sqrt(w * w + z * z)), (z, w)
-    return Distances(*(np.degrees(2 * np.arctan2(*half)) for half in halves))
+    return Distances(
+        whole=np.degrees(2 * np.arctan2(np.sqrt(tilt * tilt + z * z), w)),
+        view=np.degrees(2 * np.arctan2(tilt, np.sqrt(w * w + z * z))),
+        in_plane=np.degrees(2 * np.arctan2(z, w)),
+    )
 
 
 def align(a: Floats, b: Floats, group: Floats) -> tuple[Alignment, Alignment]:
     """Find X for each hand, and return the better fit first."""
     chosen = np.random.default_rng(0).permutation(a.shape[1])[:_SAMPLE]
     a, b = a[:, chosen], b[:, chosen]
-    same, other = (
-        Alignment(turn, mirrored, degrees)
-        for mirrored, poses in ((False, a), (True, mirrored_in_z(a)))
-        # Mirroring the map mirrors its group as well.
-        for turn, degrees in [_fit(poses, b, mirrored_in_z(group) if mirrored else group)]
-    )
+    same, other = _fit(a, b, group, mirrored=False), _fit(a, b, group, mirrored=True)
     return (other, same) if other.degrees < same.degrees - 1e-6 else (same, other)
 
 
-def _fit(a: Floats, b: Floats, group: Floats) -> tuple[Floats, float]:
-    """Start from the particle that most others agree with, and average those that agree."""
+def _fit(a: Floats, b: Floats, group: Floats, mirrored: bool) -> Alignment:
+    """Find X for one hand: start at the particle that most agree with, and average those."""
+    if mirrored:  # mirroring the map mirrors its group as well
+        a, group = mirrored_in_z(a), mirrored_in_z(group)
     links = quat.multiply(quat.inverse(a), b)  # g·X, for a particle that is right
 
     def misfits(turn: Floats, sample: Floats) -> tuple[Floats, Floats]:
@@ -79,12 +81,15 @@ def _fit(a: Floats, b: Floats, group: Floats) -> tuple[Floats, float]:
     # Any g·X would do; the smallest turn is the one that people expect.
     options = quat.multiply(group, turn[:, None])
     turn = options[:, np.abs(options[0]).argmax()]
-    return turn, float(np.degrees(np.median(misfits(turn, links)[0])))
+    return Alignment(turn, mirrored, float(np.degrees(np.median(misfits(turn, links)[0]))))
 
 
 def _nearest(poses: Floats, options: Floats) -> np.typing.NDArray[np.intp]:
-    nearest, step = np.zeros(poses.shape[1], np.intp), max(_SCORES // options.shape[1], 1)
-    for start in range(0, poses.shape[1] if options.shape[1] > 1 else 0, step):
+    nearest = np.zeros(poses.shape[1], np.intp)
+    if options.shape[1] == 1:
+        return nearest
+    step = max(_SCORES // options.shape[1], 1)
+    for start in range(0, poses.shape[1], step):
         scores = poses[:, start : start + step].T @ options
         nearest[start : start + step] = np.abs(scores, out=scores).argmax(axis=1)
     return nearest

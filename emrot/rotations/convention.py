@@ -54,9 +54,9 @@ class Convention:
         self,
         names: Sequence[str],
         order: Sequence[str],
-        positive: bool,
-        zero_at_pole: str | None,
-        pole_width: float,
+        positive: bool = False,
+        zero_at_pole: str | None = None,
+        pole_width: float = 0.0,
     ) -> "Convention":
         """Return a program's variant: `names` in the spec's order, listed in `order`."""
         if len(names) != len(self.names) or len(set(names)) != len(names):
@@ -112,13 +112,13 @@ class Convention:
 
     def second_solution(self, values: Floats) -> Floats:
         """Return the other ``(..., k)`` values that give the same rotations as canonical ones."""
-        kind, half = KINDS[self.form.kind], np.pi if self.form.radians else 180.0
+        kind = KINDS[self.form.kind]
 
         def work(block: Floats) -> Floats:
-            inner = kind.second_solution(block[np.argsort(self.order)], self.form, half)
+            inner = kind.second_solution(self.in_spec_order(block), self.form)
             self._wrap(inner)
             for position in kind.reversed_angle:
-                _wrap(inner[position], half, self.positive)
+                _wrap(inner[position], self.form.half_turn, self.positive)
             return self._listed(inner)
 
         return _in_blocks(values, len(self.names), work)
@@ -128,19 +128,23 @@ class Convention:
 
         That is at gimbal lock, and wherever an axis has no azimuth or there is no turn about it.
         """
-        inner = np.moveaxis(values, -1, 0)[np.argsort(self.order)]
-        radians, kind = inner if self.form.radians else np.radians(inner), self.form.kind
+        inner = self.in_spec_order(np.moveaxis(values, -1, 0))
+        radians = inner if self.form.radians else np.radians(inner)
+        kind = self.form.kind
         if kind in ("euler", "lattman", "polar"):
-            is_tait_bryan = kind == "euler" and self.form.axes[0] != self.form.axes[2]
-            tilt = radians[0] if kind == "polar" else radians[1] + is_tait_bryan * np.pi / 2
+            tilt = radians[0] if kind == "polar" else radians[1]
+            if self.form.is_tait_bryan:
+                tilt = tilt + np.pi / 2
             return np.asarray(np.abs(np.sin(tilt)) < 1e-9)
-        turns = {"cosines": radians[3:], "rotvec": radians}.get(kind, np.ones_like(radians))
-        return np.asarray((turns == 0).all(axis=0))
+        if kind in ("cosines", "rotvec"):
+            turns = radians[3:] if kind == "cosines" else radians
+            return np.asarray((turns == 0).all(axis=0))
+        return np.zeros(values.shape[:-1], bool)
 
     def rounded(self, values: Floats, decimals: Sequence[int]) -> Floats:
         """Round ``(n, k)`` values for print, keeping them in range: 180, never -180."""
         listed = np.array([np.round(v, d) for v, d in zip(values.T, decimals, strict=True)])
-        inner = listed[np.argsort(self.order)]
+        inner = self.in_spec_order(listed)
         self._wrap(inner)
         return self._listed(inner).T
 
@@ -149,7 +153,7 @@ class Convention:
 
         With `any_length`, an axis or a quaternion need not have length 1, as in a conversion.
         """
-        inner = values.T[np.argsort(self.order)]
+        inner = self.in_spec_order(values.T)
         huge = np.asarray((np.abs(inner) > LARGEST).any(axis=0))
         return huge | (self._distance(np.where(huge, 0, inner), any_length) > TOLERANCE)
 
@@ -157,14 +161,14 @@ class Convention:
         """Say why a faulty row of values is no rotation."""
         if (np.abs(row) > LARGEST).any():
             return f"{row[np.abs(row) > LARGEST][0]:g} is too large to describe a rotation"
-        inner = row[np.argsort(self.order)]
+        inner = self.in_spec_order(row)
         if part := KINDS[self.form.kind].unit_vector:
             what = "quaternion" if self.form.kind == "quaternion" else "axis"
-            return (
-                f"the {what} has length {np.linalg.norm(inner[part]):.4g}, so it has no direction"
-            )
+            length = np.linalg.norm(inner[part])
+            return f"the {what} has length {length:.4g}, so it has no direction"
         matrix = inner.reshape(3, 3)
-        error, determinant = np.abs(matrix @ matrix.T - np.eye(3)).max(), np.linalg.det(matrix)
+        error = np.abs(matrix @ matrix.T - np.eye(3)).max()
+        determinant = np.linalg.det(matrix)
         if determinant < 0 and error <= TOLERANCE:
             return "the matrix is a mirror (determinant -1), not a rotation: it changes the hand"
         return (
@@ -194,7 +198,7 @@ class Convention:
             )
 
         def work(block: Floats) -> Floats:
-            inner = block[np.argsort(self.order)]
+            inner = self.in_spec_order(block)
             if not np.abs(inner).max() <= LARGEST or self._distance(inner).max() > TOLERANCE:
                 if self.faulty(block.T, any_length=True).any():
                     raise self._first_fault(array)
@@ -229,17 +233,20 @@ class Convention:
         self._wrap(inner)
         return self._listed(inner)
 
+    def in_spec_order(self, listed: Floats) -> Floats:
+        """Return a copy of ``(k, ...)`` values in the spec's order, instead of the program's."""
+        return listed[np.argsort(self.order)]
+
     def _listed(self, inner: Floats) -> Floats:
         return inner[list(self.order)] + 0.0  # adding zero turns -0.0 into 0.0
 
     def _wrap(self, inner: Floats) -> None:
-        half = np.pi if self.form.radians else 180.0
         for position in KINDS[self.form.kind].periodic:
-            removed = _wrap(inner[position], half, self.positive)
+            removed = _wrap(inner[position], self.form.half_turn, self.positive)
             if self.form.kind == "lattman":
                 # The sum and the difference change by 360 only together.
                 inner[0] -= removed
-                _wrap(inner[0], 2 * half, self.positive)
+                _wrap(inner[0], 2 * self.form.half_turn, self.positive)
 
 
 MATRIX = Convention("matrix")
@@ -262,7 +269,8 @@ def as_floats(values: ArrayLike) -> Floats:
 
 def _wrap(angles: Floats, half: float, positive: bool) -> Floats:
     """Bring angles in place to (-half, half] or [0, 2·half); return what was taken off."""
-    full, slack = 2 * half, NOISE * half / np.pi
+    full = 2 * half
+    slack = NOISE * half / np.pi
     if positive:
         removed = full * np.floor((angles + slack) / full)
         np.maximum(angles - removed, 0, out=angles)

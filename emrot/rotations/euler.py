@@ -59,9 +59,8 @@ def euler_from_quaternion(
     tilt = 2 * np.arctan2(sin, cos)
     angles[middle.value] = tilt if proper else middle.sign * (tilt - np.pi / 2)
     angles[left.value] = left.sign * _phase(total * difference)
-    angles[right.value] = (
-        right.sign * (1 if proper else -parity) * _phase(total * difference.conj())
-    )
+    last_sign = right.sign if proper else -parity * right.sign
+    angles[right.value] = last_sign * _phase(total * difference.conj())
     angles[zero_at_pole, (sin == 0) | (cos == 0)] = 0
     return angles
 

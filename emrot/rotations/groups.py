@@ -58,9 +58,11 @@ def point_group(name: str) -> PointGroup:
     """Generate a setting, named in any letter case; raise `UsageError` for an unknown one."""
     key = name.strip().upper()
     if key in _FRAMES:
-        family, frame, elements = key[0], _FRAMES[key], _closure(_GENERATORS[key[0]])
+        family, frame = key[0], _FRAMES[key]
+        elements = _closure(_GENERATORS[family])
     elif match := re.fullmatch(r"(C|D)0*([1-9][0-9]{0,9})((?<=\d)Y)?", key):
-        fold, family = int(match[2]), match[1] + match[2]
+        fold = int(match[2])
+        family = match[1] + match[2]
         if fold > HIGHEST_FOLD:
             raise UsageError(f"{name}: an axis is at most {HIGHEST_FOLD}-fold.")
         # Clockwise, so that the mates come in RELION's order.
@@ -69,7 +71,8 @@ def point_group(name: str) -> PointGroup:
             elements = np.concatenate([elements, axis_rotation(_X, 180) @ elements])
         # An even Dn has two-folds on both x and y.
         on_y = bool(match[3]) and match[1] == "D" and fold % 2 == 1
-        key, frame = family + "y" * on_y, axis_rotation(_Z, 90 * on_y)
+        key = f"{family}y" if on_y else family
+        frame = axis_rotation(_Z, 90 if on_y else 0)
     else:
         raise UsageError(
             f"Unknown point group {name!r}: the groups are Cn, Dn, Dny, T, T222, O, I and "

@@ -28,8 +28,7 @@ class Kind:
     to_quaternion: Callable[[Floats, Spec], Floats]
     from_quaternion: Callable[[Floats, Spec, Pole], Floats]
     angles: slice
-    # The other values that give the same rotation, in a unit of which a half turn has so many.
-    second_solution: Callable[[Floats, Spec, float], Floats]
+    second_solution: Callable[[Floats, Spec], Floats]  # the same rotation, in the spec's own unit
     periodic: tuple[int, ...] = ()
     reversed_angle: tuple[int, ...] = ()  # which leaves its usual range in the second solution
     unit_vector: slice | None = None
@@ -95,15 +94,20 @@ def _to_lattman(q: Floats, _: Spec, pole: Pole) -> Floats:
     return np.array([first + last, middle, first - last])
 
 
-def _second_euler(values: Floats, spec: Spec, half: float) -> Floats:
+def _second_euler(values: Floats, spec: Spec) -> Floats:
     first, middle, last = values
-    is_proper = spec.axes[0] == spec.axes[2]
-    return np.array([first + half, -middle if is_proper else half - middle, last + half])
+    half = spec.half_turn
+    return np.array([first + half, half - middle if spec.is_tait_bryan else -middle, last + half])
 
 
-def _second_rotvec(values: Floats, _: Spec, half: float) -> Floats:
+def _second_polar(values: Floats, spec: Spec) -> Floats:
+    zenith, azimuth, kappa = values
+    return np.array([spec.half_turn - zenith, azimuth + spec.half_turn, -kappa])
+
+
+def _second_rotvec(values: Floats, spec: Spec) -> Floats:
     angle = quat.length(values)
-    return values * (1 - 2 * half / np.where(angle == 0, 1, angle))
+    return values * (1 - 2 * spec.half_turn / np.where(angle == 0, 1, angle))
 
 
 KINDS = {
@@ -119,7 +123,7 @@ KINDS = {
         _from_polar,
         _to_polar,
         angles=slice(3),
-        second_solution=lambda v, _, half: np.array([half - v[0], v[1] + half, -v[2]]),
+        second_solution=_second_polar,
         periodic=(1,),
         reversed_angle=(2,),
     ),
@@ -132,8 +136,8 @@ KINDS = {
         unit_vector=slice(3),
     ),
     "quaternion": Kind(
-        lambda values, spec: np.roll(values, int(spec.scalar_last), 0) / quat.length(values),
-        lambda q, spec, _: np.roll(quat.canonical(q), -int(spec.scalar_last), 0),
+        lambda values, spec: np.roll(values, 1 if spec.scalar_last else 0, 0) / quat.length(values),
+        lambda q, spec, _: np.roll(quat.canonical(q), -1 if spec.scalar_last else 0, 0),
         angles=slice(0),
         second_solution=lambda values, *_: -values,
         unit_vector=slice(4),
@@ -143,7 +147,7 @@ KINDS = {
         _from_lattman,
         _to_lattman,
         angles=slice(3),
-        second_solution=lambda v, _, half: np.array([v[0] + 2 * half, -v[1], v[2]]),
+        second_solution=lambda v, spec: np.array([v[0] + 2 * spec.half_turn, -v[1], v[2]]),
         periodic=(2,),
         reversed_angle=(1,),
     ),

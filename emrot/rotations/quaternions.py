@@ -44,7 +44,7 @@ def length(vectors: Floats) -> Floats:
 
 
 def canonical(q: Floats) -> Floats:
-    """Of q and -q, pick w > 0; for a two-fold, the first non-zero of z, x, y is positive."""
+    """Return q or -q, so that w > 0; for a two-fold, so that the first non-zero of z, x, y is."""
     q = np.where(np.abs(q) < NOISE, 0.0, q)
     lead = q[0]
     for component in (3, 1, 2):
@@ -55,17 +55,9 @@ def canonical(q: Floats) -> Floats:
 def matrix_from_quaternion(q: Floats) -> Floats:
     """Return the nine elements of R."""
     w, x, y, z = q
-    xx, yy, zz, xy, xz, yz, wx, wy, wz = (
-        x * x,
-        y * y,
-        z * z,
-        x * y,
-        x * z,
-        y * z,
-        w * x,
-        w * y,
-        w * z,
-    )
+    xx, yy, zz = x * x, y * y, z * z
+    xy, xz, yz = x * y, x * z, y * z
+    wx, wy, wz = w * x, w * y, w * z
     halves = [
         *(0.5 - yy - zz, xy - wz, xz + wy),
         *(xy + wz, 0.5 - xx - zz, yz - wx),
@@ -82,7 +74,8 @@ def quaternion_from_matrix(elements: Floats, refinements: int = 0) -> Floats:
     power iteration multiplies the error by that of the input.
     """
     r11, r12, r13, r21, r22, r23, r31, r32, r33 = elements
-    wx, wy, wz, xy, xz, yz = r32 - r23, r13 - r31, r21 - r12, r12 + r21, r13 + r31, r23 + r32
+    wx, wy, wz = r32 - r23, r13 - r31, r21 - r12
+    xy, xz, yz = r12 + r21, r13 + r31, r23 + r32
     outer = np.array(
         [
             [1 + r11 + r22 + r33, wx, wy, wz],
@@ -109,7 +102,8 @@ def quaternion_from_turn(axis: Floats, angle: Floats) -> Floats:
 
 def axis_rotation(axis: ArrayLike, degrees: ArrayLike) -> Floats:
     """Return the ``(..., 3, 3)`` matrices of right-handed turns about one axis of any length."""
-    direction, angles = np.asarray(axis, float), np.radians(np.asarray(degrees, float))
+    direction = np.asarray(axis, float)
+    angles = np.radians(np.asarray(degrees, float))
     q = quaternion_from_turn(direction / length(direction), angles.ravel())
     return matrix_from_quaternion(q).T.reshape(*angles.shape, 3, 3)
 

@@ -1,5 +1,6 @@
 """The grammar of specs such as ``euler:zyz:fixed:cw``."""
 
+import math
 import re
 from dataclasses import dataclass
 from itertools import permutations, product
@@ -81,7 +82,9 @@ class Spec:
                 f"{text!r} does not say what turns: add ':fixed' (the object, about fixed axes), "
                 "':moving' (the object, about its own axes) or ':frame' (the axes)."
             )
-        senses = signs[0] if signs else _clockwise(kind) if "cw" in words else "+++"
+        senses = signs[0] if signs else "+++"
+        if "cw" in words:
+            senses = _clockwise(kind)
         return cls(
             kind,
             axes,
@@ -122,6 +125,15 @@ class Spec:
         )
         # Fixed axes multiply from the left, and a transpose reverses the order again.
         return steps if self.moving != self.frame else steps[::-1]
+
+    @property
+    def is_tait_bryan(self) -> bool:
+        """Whether these are Euler angles about three different axes, and not proper ones."""
+        return len(set(self.axes)) == 3
+
+    @property
+    def half_turn(self) -> float:
+        return math.pi if self.radians else 180.0
 
     @property
     def turn_sign(self) -> int:
