@@ -96,7 +96,7 @@ class Cell:
         check_ncode(ncode)
         edges = np.linalg.cholesky(self.metric).T  # upper triangular, which is NCODE 1
         known = dict(zip(("a", "b", "c"), edges.T, strict=True))
-        known |= zip(("a*", "b*", "c*"), np.linalg.inv(edges), strict=True)
+        known["a*"], known["b*"], known["c*"] = np.linalg.inv(edges)
         known["a+b"] = known["a"] + known["b"]
         axes = np.array([known.get(name, np.zeros(3)) for name in NCODES[ncode]])
         third = next(n for n, name in enumerate(NCODES[ncode]) if name not in known)

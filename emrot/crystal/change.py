@@ -72,7 +72,7 @@ class CrystalChange:
         return text
 
     def for_search_model(self) -> "CrystalChange":
-        """Leave the model's frame, as molecular replacement needs, unless the user chose."""
+        """Return the change for molecular replacement: the model's frame stays, by default."""
         return replace(self, sides=self.sides or "crystal")
 
     def apply(self, matrices: Floats) -> Floats:
@@ -96,9 +96,10 @@ def crystal_change(
         if sides == "crystal":
             notify(no_effect(["`--sides`"], "it goes with `--cell` and a change of NCODE"))
         return None
-    unit, group = Cell.given(cell), None
-    for ncode in (ncode_in, ncode_out):
-        check_ncode(ncode)
+    unit = Cell.given(cell)
+    check_ncode(ncode_in)
+    check_ncode(ncode_out)
+    group = None
     if spacegroup is not None:
         from emrot.crystal.spacegroup import space_group  # gemmi is slow to import
 

@@ -24,7 +24,8 @@ def equivalents(matrices: Floats, change: CrystalChange) -> tuple[Floats, list[s
         raise UsageError(
             "A self-rotation has the crystal on both sides, so `--sides crystal` does not apply."
         )
-    triplets, basis = change.group.laue_triplets, change.bases[1]
+    triplets = change.group.laue_triplets
+    basis = change.bases[1]
     turns = basis @ change.group.laue_rotations @ np.linalg.inv(basis)
     keeps_kappa = np.isclose(np.einsum("aij,bji->ab", turns, turns), 3)
     places = range(len(turns))
@@ -32,7 +33,7 @@ def equivalents(matrices: Floats, change: CrystalChange) -> tuple[Floats, list[s
     first, second, inverted = np.transpose(products)
     peaks = change.apply(matrices)[..., 0, :, :]
     both = np.stack([peaks, peaks.swapaxes(-1, -2)], axis=-3)
-    names = [f"({triplets[a]}) R{'^-1' * i} ({triplets[b]})" for a, b, i in products]
+    names = [f"({triplets[a]}) {'R^-1' if i else 'R'} ({triplets[b]})" for a, b, i in products]
     return turns[first] @ both[..., inverted, :, :] @ turns[second], names
 
 

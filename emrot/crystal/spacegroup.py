@@ -51,8 +51,9 @@ class SpaceGroup:
     def has_laue_group_of(self, name: str) -> bool:
         """Tell whether the named group gives a rotation function the same symmetry."""
         other = _look_up(name, self.cell)
-        triplets = {op.triplet() for op in _laue_operators(other)} if other else None
-        return triplets == {*self.laue_triplets}
+        if other is None:
+            return False
+        return {op.triplet() for op in _laue_operators(other)} == set(self.laue_triplets)
 
 
 class MenuEntry(NamedTuple):
@@ -123,8 +124,9 @@ def _look_up(name: str, cell: Cell) -> gemmi.SpaceGroup | None:
     alpha, gamma = cell.parameters[3], cell.parameters[5]
     # Journals print a screw axis as 2₁, 2(1) or 2_1.
     plain = re.sub(r"(?<=\d)(?:\((\d)\)|_(\d))", r"\1\2", unicodedata.normalize("NFKC", name))
-    usable = plain.isascii() and plain.strip("0") and len(plain) < 40
-    group = gemmi.find_spacegroup_by_name(plain, alpha, gamma) if usable else None
+    if not plain.isascii() or not plain.strip("0") or len(plain) >= 40:
+        return None
+    group = gemmi.find_spacegroup_by_name(plain, alpha, gamma)
     if group and name.isdigit() and group.ext == "H":
         return gemmi.find_spacegroup_by_name(group.hm, alpha, gamma)
     return group

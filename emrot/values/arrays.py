@@ -135,9 +135,8 @@ def mates(
     """Return ``(..., n, m)`` values, where n is 1 without a space group."""
     if change:
         return target.convention.from_matrix(change.apply(to_matrix(values, source)))
-    return source.convention.convert(_without_unset(values, source), target.convention)[
-        ..., None, :
-    ]
+    converted = source.convention.convert(_without_unset(values, source), target.convention)
+    return converted[..., None, :]
 
 
 def to_matrix(values: RotationsLike, source: ConventionLike) -> Floats:

@@ -28,7 +28,7 @@ class RotationList:
     @property
     def remarks(self) -> list[str]:
         """What to print after each row; nothing for a plain list."""
-        which = [("first solution", "second solution")[n - 1] for n in self.solutions]
+        which = ["first solution" if n == 1 else "second solution" for n in self.solutions]
         parts = [part for part in (self.operators, which) if part]
         return ["  ".join(words) for words in zip(*parts, strict=True)]
 
@@ -77,11 +77,11 @@ def _self_rotation_peaks(peaks: Floats, target: Convention, change: CrystalChang
 
 
 def _with_second_solutions(listed: RotationList, target: Convention) -> RotationList:
-    first, notes = listed.values, list(listed.notes)
+    first = listed.values
+    notes = list(listed.notes)
     if target.form.kind == "matrix":
-        return replace(
-            listed, notes=[*notes, "A rotation has only one matrix, so it is given once."]
-        )
+        notes.append("A rotation has only one matrix, so it is given once.")
+        return replace(listed, notes=notes)
     if singular := int(target.is_singular(first).sum()):
         notes.append(
             f"For {counted(singular, 'rotation')}, one of the values is free, as at gimbal lock. "

@@ -40,13 +40,13 @@ def _labelled_columns(values: Any) -> tuple[list[str], Sequence[Any]]:
     """Split a table, a row or a structured array into labels and columns, whoever made it."""
     if isinstance(values, np.ndarray | np.void):
         # A vector has a column for each element, as in a .cs file.
-        fields = {
-            name + (str(list(index)) if index else ""): values[name][(..., *index)]
-            if index
-            else values[name]
-            for name in values.dtype.names or ()
-            for index in np.ndindex(values.dtype[name].shape)
-        }
+        fields = {}
+        for name in values.dtype.names or ():
+            if values.dtype[name].shape == ():
+                fields[name] = values[name]
+            else:
+                for index in np.ndindex(values.dtype[name].shape):
+                    fields[f"{name}{list(index)}"] = values[name][(..., *index)]
         return list(fields), list(fields.values())
     if hasattr(values, "iloc"):  # pandas: a DataFrame, or a Series that is one row
         labels = values.axes[-1]

@@ -30,13 +30,16 @@ def parse_rows(text: str, convention: Convention, one_line: bool = False) -> Flo
     try:
         values, places = _plain_rows(text, convention, one_line)
     except DataError:
-        if convention.form.kind != "matrix" or not (matrices := _other_matrices(text)):
+        matrices = _other_matrices(text) if convention.form.kind == "matrix" else []
+        if not matrices:
             raise
         if any(matrix[:, 3:].any() for matrix in matrices):
             notify("Only the rotation of a matrix is converted here. Its translation is left out.")
         values = np.array([matrix[:, :3].ravel() for matrix in matrices])
         places = [f"Matrix {number}" for number in range(1, len(values) + 1)]
-    for index in np.flatnonzero(convention.faulty(values, any_length=True))[:1]:
+    faulty = convention.faulty(values, any_length=True)
+    if faulty.any():
+        index = int(faulty.argmax())
         raise DataError(f"{places[index]}: {convention.fault(values[index])}.")
     return values
 
@@ -48,7 +51,7 @@ def has_phaser_lines(text: str) -> bool:
 
 
 def change_for_list(change: CrystalChange, text: str, source: Preset) -> CrystalChange:
-    """Leave the search model's frame for Phaser's lines. Its bare angles only get advice."""
+    """Return the change for a search model if these are Phaser's lines. Bare angles get advice."""
     if has_phaser_lines(text):
         return change.for_search_model()
     advise_on_sides(change, source)
@@ -74,7 +77,9 @@ def _phaser_angles(text: str, convention: Convention) -> Floats:
         content = line.partition("#")[0]
         if _row_lengths(content) == [3]:
             raise DataError(f"Line {number}: give either plain values or Phaser's lines, not both.")
-        for after in re.split(r"(?i)\bEULE\w*", content)[1:] if has_phaser_lines(content) else ():
+        if not has_phaser_lines(content):
+            continue
+        for after in re.split(r"(?i)\bEULE\w*", content)[1:]:
             rows.append([parse_number(word) for word in after.split()[:3]])
             if len(rows[-1]) < 3 or not (np.abs(rows[-1]) <= LARGEST).all():
                 raise DataError(f"Line {number}: EULER is not followed by three numbers.")
@@ -85,7 +90,8 @@ def _phaser_angles(text: str, convention: Convention) -> Floats:
 
 def _plain_rows(text: str, convention: Convention, one_line: bool) -> tuple[Floats, list[str]]:
     """Return the values, and the place of each row for messages."""
-    size, names = len(convention.names), [name.lower() for name in convention.names]
+    size = len(convention.names)
+    names = [name.lower() for name in convention.names]
     expected = f"expected {size} values ({' '.join(convention.names)})"
     numbers: list[float] = []
     places: list[str] = []
@@ -100,7 +106,8 @@ def _plain_rows(text: str, convention: Convention, one_line: bool) -> tuple[Floa
             raise DataError(f"{place}: {error}") from None
         if _has_decimal_commas(content):
             raise DataError(f"{place}: a comma may be a decimal mark here. Write 1.5, not 1,5.")
-        fits = len(row) % size == 0 if one_line else len(row) in (0, size, 3 if size == 9 else 0)
+        lengths = (0, 3, 9) if size == 9 else (0, size)  # a matrix may stand on three lines
+        fits = len(row) % size == 0 if one_line else len(row) in lengths
         if not fits:
             raise DataError(f"{place}: {expected}, but got {len(row)}.")
         numbers += row
@@ -120,7 +127,8 @@ def _other_matrices(text: str) -> list[Floats]:
     """Read matrices that have translations or labels. A faulty list of 3×3 ones gives none."""
     if matrices := labelled_matrices(text):
         return matrices
-    lines = [content for line in text.splitlines() if (content := line.partition("#")[0].strip())]
+    contents = (line.partition("#")[0].strip() for line in text.splitlines())
+    lines = [content for content in contents if content]
     lengths = _row_lengths(text)
     if len(lines) == len(lengths) > 1 and {*lengths} <= {12, 16}:
         return [matrix for line in lines for matrix in parse_matrices(line)]
@@ -141,10 +149,8 @@ def format_list(
     """Write a ``#`` line of names and then the rows, each with its remark as a comment."""
     lines = format_rows(values, convention, decimals)
     if remarks:
-        lines = [
-            f"{line}  # {remark}" if remark else line
-            for line, remark in zip(lines, remarks, strict=True)
-        ]
+        pairs = zip(lines, remarks, strict=True)
+        lines = [f"{line}  # {remark}" if remark else line for line, remark in pairs]
     return "\n".join([f"# {' '.join(convention.names)}", *lines])
 
 

@@ -82,7 +82,8 @@ def _is_rotation(elements: Floats) -> bool:
 
 
 def _ambiguous_order(numbers: Floats) -> DataError:
-    by_rows, by_columns = (matrix_text(_then_shift(numbers, flag)) for flag in (False, True))
+    by_rows = matrix_text(_then_shift(numbers))
+    by_columns = matrix_text(_then_shift(numbers, by_columns=True))
     return DataError(
         "These 12 numbers are not a rotation with its translation at the end of each row. The "
         "first nine are a rotation, but they do not say whether they go by rows or by columns. "
@@ -127,10 +128,10 @@ def _chimerax_view(text: str) -> list[Floats]:
     models = {name: numbers.strip(" ,") for name, numbers in places if name[0] == "#"}
     if len(places) == len(models) == 1:
         return [_shaped(_twelve(places[0][1], "A model's place in 'view matrix'"))]
-    held = ["a camera"] * (len(places) > len(models))
-    held += [f"{counted(len(models), 'model')} ({listing(models)})"] * bool(models)
+    held = ["a camera"] if len(places) > len(models) else []
     remedy = "Give the line that 'view matrix' prints for the models."
     if models:
+        held.append(f"{counted(len(models), 'model')} ({listing(models)})")
         name, numbers = [*models.items()][-1]
         remedy = f'Which is meant? Give only its part, such as "{name},{numbers[:200]}".'
     raise DataError(

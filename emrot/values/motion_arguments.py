@@ -21,7 +21,8 @@ def given_motion(
     if isinstance(rotation, RotationObject) and convention is None:
         rotation, matrix = None, rotation
     if rotation is not None and convention is not None:
-        form = (preset := resolve(convention)).convention
+        preset = resolve(convention)
+        form = preset.convention
         return form.to_matrix(_values_of(as_values(rotation, preset), form)), None
     if rotation is not None or convention is not None:
         raise UsageError("`--rotation` and `--as` go together: the values, and their convention.")
@@ -53,7 +54,8 @@ def _rotation_of(matrix: Floats) -> Floats:
     try:
         return nearest_rotation(matrix)
     except DataError as error:
-        form, after_mirror = resolve("chimerax").convention, matrix * [-1, 1, 1]
+        form = resolve("chimerax").convention
+        after_mirror = matrix * [-1, 1, 1]
         if resolve("matrix").convention.faulty(after_mirror.reshape(1, 9))[0]:
             raise
         values = matrix_text(form.from_matrix(nearest_rotation(after_mirror)))
