@@ -106,7 +106,11 @@ def _preset(name: str, file: _File) -> Preset:
     if not 0 <= file.pole_width <= 1e-3:
         raise UsageError("'pole_width' is in radians, from 0 to 0.001.")
     convention = plain.customised(
-        names, file.order or names, file.range == "positive", file.zero_at_pole, file.pole_width
+        names,
+        order=file.order or names,
+        positive=file.range == "positive",
+        zero_at_pole=file.zero_at_pole,
+        pole_width=file.pole_width,
     )
     labels = file.labels or tuple(_camel_case(f"{name} {value}") for value in convention.names)
     if len(set(labels)) != len(names) or len(labels) != len(names):
@@ -138,15 +142,14 @@ def _check_layout(key: str, layout: TableLayout, size: int) -> None:
     if not all(map(layout.fields.get, layout.ctf_file)):
         raise UsageError(f"'tables.{key}.ctf_file' names a field that has no column.")
     for name, rules in layout.fields.items():
+        where = f"tables.{key}.fields.{name}"
         if name not in FIELDS:
-            raise UsageError(
-                f"unknown key 'tables.{key}.fields.{name}'.{did_you_mean(name, FIELDS)}"
-            )
+            raise UsageError(f"unknown key '{where}'.{did_you_mean(name, FIELDS)}")
         if any(rule.scale == 0 for rule in rules):
-            raise UsageError(f"'tables.{key}.fields.{name}' has a scale of 0.")
+            raise UsageError(f"'{where}' has a scale of 0.")
         units = ("angstrom", *PIXEL_UNITS, BOX_UNIT)
         if split_axis(name)[0] in LENGTHS and any(rule.unit not in units for rule in rules):
-            raise UsageError(f"'tables.{key}.fields.{name}' needs a unit: {', '.join(units)}.")
+            raise UsageError(f"'{where}' needs a unit: {', '.join(units)}.")
 
 
 def _camel_case(text: str) -> str:
