@@ -28,30 +28,25 @@ _DIAGONAL_A = [
 def reciprocal_cell() -> list[str]:
     """Give the volume, and the reciprocal edges and angles, from the six numbers of a cell."""
     cycles = [("a", "b", "c"), ("b", "c", "a"), ("c", "a", "b")]
-    angles = [[_ANGLES[edge] for edge in cycle] for cycle in cycles]
-    return [
-        *(
-            f"{p}_star = acos((cos({q})*cos({r}) - cos({p}))/(sin({q})*sin({r})))"
-            for p, q, r in angles
-        ),
-        "V = a*b*c*sin(beta)*sin(gamma)*sin(alpha_star)",
-        *(f"{p}_star = {q}*{r}*sin({_ANGLES[p]})/V" for p, q, r in cycles),
-    ]
+    lines = []
+    for cycle in cycles:
+        p, q, r = (_ANGLES[edge] for edge in cycle)
+        lines.append(f"{p}_star = acos((cos({q})*cos({r}) - cos({p}))/(sin({q})*sin({r})))")
+    lines.append("V = a*b*c*sin(beta)*sin(gamma)*sin(alpha_star)")
+    return lines + [f"{p}_star = {q}*{r}*sin({_ANGLES[p]})/V" for p, q, r in cycles]
 
 
 def orthogonalization(ncode: int) -> list[str]:
     """Give B11 to B33, after any quantities that they need, and then A11 to A33 of its inverse."""
     if "a+b" in NCODES[ncode]:
         b, a = _DIAGONAL_B, _DIAGONAL_A
-        before = [_DIAGONAL_ANGLE, "c_x = c*cos(beta)", "c_y = -c*sin(beta)*cos(alpha_star)"]
+        lines = [_DIAGONAL_ANGLE, "c_x = c*cos(beta)", "c_y = -c*sin(beta)*cos(alpha_star)"]
     else:
-        (b, a), before = _along_an_edge(NCODES[ncode]), []
-    cells = list(product(range(3), repeat=2))
-    return before + [
-        f"{name}{i + 1}{j + 1} = {rows[i][j]}"
-        for name, rows in (("B", b), ("A", a))
-        for i, j in cells
-    ]
+        b, a = _along_an_edge(NCODES[ncode])
+        lines = []
+    for name, rows in (("B", b), ("A", a)):
+        lines += [f"{name}{i + 1}{j + 1} = {rows[i][j]}" for i, j in product(range(3), repeat=2)]
+    return lines
 
 
 def _along_an_edge(directions: tuple[str, ...]) -> tuple[list[list[str]], list[list[str]]]:

@@ -52,18 +52,19 @@ def explain(convention: ConventionLike, to: ConventionLike | None = None) -> str
     >>> text = emrot.explain("relion", to="dynamo")
     """
     preset = resolve(convention)
-    found = sections(preset) + ([] if to is None else [difference(preset, resolve(to))])
+    found = sections(preset)
+    if to is not None:
+        found.append(difference(preset, resolve(to)))
+    paragraph = textwrap.TextWrapper(
+        _WIDTH, initial_indent="  ", subsequent_indent="  ", break_on_hyphens=False
+    )
     blocks = []
     for section in found:
-        parts = (
-            textwrap.fill(
-                part, _WIDTH, initial_indent="  ", subsequent_indent="  ", break_on_hyphens=False
-            )
-            if isinstance(part, str)
-            else textwrap.indent(str(part), "    ")
+        parts = [
+            paragraph.fill(part) if isinstance(part, str) else textwrap.indent(str(part), "    ")
             for part in section.parts
             if part
-        )
+        ]
         blocks.append("\n".join([section.heading, *parts]))
     return "\n\n".join(blocks)
 
@@ -71,17 +72,12 @@ def explain(convention: ConventionLike, to: ConventionLike | None = None) -> str
 def sections(preset: Preset) -> list[Section]:
     """Describe a convention. The first section introduces it, and the second gives its steps."""
     convention = preset.convention
-    unit = "radians" if convention.form.radians else "degrees"
     values = f"The values are {' '.join(preset.names)}, in this order"
+    if any(convention.angular):
+        values += f", with angles in {_unit(convention)}"
     title = preset.name if preset.title == preset.name else f"{preset.title} ({preset.name})"
     found = [
-        Section(
-            title,
-            [
-                spelled(preset.description),
-                values + (f", with angles in {unit}." if any(convention.angular) else "."),
-            ],
-        ),
+        Section(title, [spelled(preset.description), f"{values}."]),
         Section("The steps", _steps(convention)),
         Section("The same rotation in other words", _other_wordings(convention)),
         Section("The matrix", _matrix(convention)),
@@ -96,11 +92,14 @@ def sections(preset: Preset) -> list[Section]:
     return [section for section in found if section.parts]
 
 
+def _unit(convention: Convention) -> str:
+    return "radians" if convention.form.radians else "degrees"
+
+
 def _steps(convention: Convention) -> list[Part]:
-    euler = formulas.as_euler(convention)
     halves = formulas.matrix_formulas(convention)[:2] if convention.form.kind == "lattman" else []
     return [
-        wording.manner(euler[0] if euler else convention.form),
+        wording.manner(formulas.as_steps(convention)[0]),
         Lines(halves),
         Lines(wording.steps(convention), "steps"),
         f"{wording.SENSE_NOTE} As a spec, this is {convention.spec} of "
@@ -137,11 +136,10 @@ def _matrix(convention: Convention) -> list[Part]:
 
 
 def _recovery(convention: Convention) -> list[Part]:
-    return [
-        Lines(formulas.recovery_formulas(convention)),
-        f"emrot writes {wording.ranges(convention)}."
-        + " It reads angles of any size." * any(convention.angular),
-    ]
+    ranges = f"emrot writes {wording.ranges(convention)}."
+    if any(convention.angular):
+        ranges += " It reads angles of any size."
+    return [Lines(formulas.recovery_formulas(convention)), ranges]
 
 
 def _locks(convention: Convention) -> list[Part]:
@@ -154,7 +152,8 @@ def _locks(convention: Convention) -> list[Part]:
             f"axis, and only {lock.combination} matters. Then {zero} is set to 0, and",
             Lines([lock.formula]),
         ]
-    if parts and (width := np.degrees(convention.pole.width)) > 1e-10:
+    width = np.degrees(convention.pole.width)
+    if parts and width > 1e-10:
         parts.append(f"As in the program, the lock reaches {width:.2g}° from a pole.")
     return parts
 
@@ -172,9 +171,11 @@ def _singular_turns(convention: Convention) -> list[Part]:
             "three groups below, use the one whose square root is the largest, as emrot does.",
             *groups,
         ]
-    on_pole = f" Where the axis lies along {form.axes[:1]}, {names[1]} is set to 0."
+    no_turn = "With no turn, any axis will do."
+    if form.kind == "polar":
+        no_turn += f" Where the axis lies along {form.axes[0]}, {names[1]} is set to 0."
     return [
-        "With no turn, any axis will do." + on_pole * (form.kind == "polar"),
+        no_turn,
         "A half turn is the same about an axis and its opposite. It has u = 0, so take the axis "
         "from the group whose square root is the largest:",
         *groups,
@@ -227,15 +228,13 @@ def difference(source: Preset, target: Preset) -> Section:
         "inverse": "The same numbers are the inverse rotation there: copying them is wrong.",
         "": "The same numbers do not mean the same rotation in both.",
     }[relation.same_numbers(a, b)]
-    facts = [_facts(source), _facts(target)]
-    differing = [name for name in facts[0] if facts[0][name] != facts[1][name]]
+    own, theirs = _facts(source), _facts(target)
     width = max(len(source.name), len(target.name))
     parts: list[Part] = [verdict]
-    for name in differing:
-        lines = [
-            f"{p.name:<{width}}  {f[name]}" for p, f in zip((source, target), facts, strict=True)
-        ]
-        parts += [f"{name}:", Lines(lines, "verbatim")]
+    for name, fact in own.items():
+        if fact != theirs[name]:
+            lines = [f"{source.name:<{width}}  {fact}", f"{target.name:<{width}}  {theirs[name]}"]
+            parts += [f"{name}:", Lines(lines, "verbatim")]
     if rule := relation.short_rule(source, target):
         parts += [f"The short rule, with {source.name}'s values on the right:", Lines(rule)]
     else:
@@ -253,11 +252,7 @@ def _facts(preset: Preset) -> dict[str, str]:
         "Values": " ".join(preset.names),
         "What turns": wording.manner(convention.form),
         "Matrix": formulas.product_formula(convention),
-        "Unit": "radians"
-        if convention.form.radians
-        else "degrees"
-        if any(convention.angular)
-        else "none",
+        "Unit": _unit(convention) if any(convention.angular) else "none",
         "Ranges": wording.ranges(convention),
         "Shifts": "; ".join(preset.shift_rules) or "none",
     }

@@ -57,6 +57,12 @@ def as_euler(convention: Convention) -> tuple[Spec, list[str]] | None:
     return (form, spec_names(convention)) if form.kind == "euler" else None
 
 
+def as_steps(convention: Convention) -> tuple[Spec, list[str]]:
+    """Return the spec whose steps a convention takes, and their names. Lattman's are Euler's."""
+    euler = as_euler(convention)
+    return euler if euler else (convention.form, spec_names(convention))
+
+
 def elemental_formula(axis: str) -> str:
     """Write out the matrix of a right-handed turn by kappa about x, y or z."""
     matrix = multiplied_out([Factor("xyz".index(axis), 1, 0)], ["kappa"])
@@ -76,9 +82,10 @@ def factors_of(convention: Convention) -> tuple[tuple[Factor, ...], list[str]] |
         return None
     up, _, normal = polar_frame(form)
     pole, across = int(up.argmax()), int(np.abs(normal).argmax())
-    aim = Factor(pole, form.senses[1], 1), Factor(across, form.senses[0] * int(normal[across]), 0)
-    back = (factor._replace(sign=-factor.sign) for factor in aim[::-1])
-    return (*aim, Factor(pole, form.turn_sign, 2), *back), spec_names(convention)
+    swing = Factor(pole, form.senses[1], value=1)
+    lean = Factor(across, form.senses[0] * int(normal[across]), value=0)
+    back = (factor._replace(sign=-factor.sign) for factor in (lean, swing))
+    return (swing, lean, Factor(pole, form.turn_sign, value=2), *back), spec_names(convention)
 
 
 def product_formula(convention: Convention) -> str:
@@ -123,10 +130,11 @@ def recovery_formulas(convention: Convention) -> list[str]:
     form, names = convention.form, spec_names(convention)
     if euler := as_euler(convention):
         lines = _euler_recovery(*euler)
-        sums = [f"{names[0]} = theta1 + theta3", f"{names[2]} = theta1 - theta3"]
-        return lines + sums * (form.kind == "lattman")
+        if form.kind == "lattman":
+            lines += [f"{names[0]} = theta1 + theta3", f"{names[2]} = theta1 - theta3"]
+        return lines
     if form.kind == "matrix":
-        return [f"{names[3 * i + j]} = {element_name((i, j)[:: form.turn_sign])}" for i, j in CELLS]
+        return [f"{names[3 * i + j]} = {_element(form, i, j)}" for i, j in CELLS]
     if form.kind == "quaternion":
         return quaternion_recovery(convention, 0)
     # An arccosine would be shorter, but round-off carries its argument past 1.
@@ -177,8 +185,12 @@ def quaternion_recovery(convention: Convention, largest: int) -> list[str]:
 
 def _skew_part(form: Spec) -> list[str]:
     """Return the three differences of elements that lie along the axis."""
-    cells = [((n + 2) % 3, (n + 1) % 3)[:: form.turn_sign] for n in range(3)]
-    return [f"{element_name(cell)} - {element_name(cell[::-1])}" for cell in cells]
+    return [f"{_element(form, i, j)} - {_element(form, j, i)}" for i, j in ((2, 1), (0, 2), (1, 0))]
+
+
+def _element(form: Spec, i: int, j: int) -> str:
+    """Name an element of the right-handed turn, which is that of R or of its transpose."""
+    return element_name((i, j) if form.turn_sign > 0 else (j, i))
 
 
 def locks(convention: Convention) -> list[Lock]:
@@ -188,8 +200,11 @@ def locks(convention: Convention) -> list[Lock]:
         return []
     spec, names = euler
     zero = 2 if convention.form.kind == "lattman" else convention.pole.zero
-    plain, kept, found = Convention(str(spec).removesuffix(":rad")), names[2 - zero], []
-    for degrees in (0, 180) if spec.axes[0] == spec.axes[2] else (-90, 90):
+    plain = Convention(str(spec).removesuffix(":rad"))
+    kept = names[2 - zero]
+    poles = (-90, 90) if spec.is_tait_bryan else (0, 180)
+    found = []
+    for degrees in poles:
         known = {f"sin({names[zero]})": 0, f"cos({names[zero]})": 1}
         known[f"sin({names[1]})"] = round(np.sin(np.radians(degrees)))
         known[f"cos({names[1]})"] = round(np.cos(np.radians(degrees)))
@@ -217,7 +232,8 @@ def angle_and_axis(convention: Convention) -> tuple[str, str]:
         w, *axis = scalar_first(convention)
         angle = f"2*acos({w})"
     else:
-        angle, axis = _length(names) if kind == "rotvec" else names[3], names[:3]
+        axis = names[:3]
+        angle = _length(names) if kind == "rotvec" else names[3]
     return signed(convention.form.turn_sign, angle), f"({', '.join(axis)})"
 
 
@@ -249,17 +265,17 @@ def axis_formulas(convention: Convention) -> Axis:
 
 def _euler_recovery(spec: Spec, names: list[str]) -> list[str]:
     """Read the formulas off the one row and the one column whose elements are single products."""
-    matrix, middle = multiplied_out(spec.factors, names), names[1]
-    proper = spec.axes[0] == spec.axes[2]
-    alone, shared = (f"{f}({middle})" for f in (("cos", "sin") if proper else ("sin", "cos")))
-    pairs = [
-        [element_equal_to(matrix, f"{f}({name})", shared) for f in ("sin", "cos")]
-        for name in names[::2]
-    ]
-    arguments = [_radius(*pairs[0]), element_equal_to(matrix, alone)][:: 1 if proper else -1]
+    matrix = multiplied_out(spec.factors, names)
+    first, middle, last = names
+    cos, sin = f"cos({middle})", f"sin({middle})"
+    alone, shared = (sin, cos) if spec.is_tait_bryan else (cos, sin)
+    of_first = [element_equal_to(matrix, f"{f}({first})", shared) for f in ("sin", "cos")]
+    of_last = [element_equal_to(matrix, f"{f}({last})", shared) for f in ("sin", "cos")]
+    of_middle = {shared: _radius(*of_first), alone: element_equal_to(matrix, alone)}
     return [
-        f"{n} = atan2({', '.join(a)})"
-        for n, a in zip(names, (pairs[0], arguments, pairs[1]), strict=True)
+        f"{first} = atan2({', '.join(of_first)})",
+        f"{middle} = atan2({of_middle[sin]}, {of_middle[cos]})",
+        f"{last} = atan2({', '.join(of_last)})",
     ]
 
 

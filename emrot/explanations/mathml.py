@@ -21,6 +21,7 @@ _GREEK = {
     unicodedata.name(letter).split()[-1].lower().replace("lamda", "lambda"): letter
     for letter in "αβγδζηθκλπρφχψω"
 }
+_KEYWORD = re.compile(rf"\b({'|'.join(keyword.kwlist)})\b")
 _SUBSCRIPTS = {"plus": "+", "minus": "−"}
 _DEGREES = (90, 180, 360)
 _FUNCTIONS = {"cos": "cos", "sin": "sin", "acos": "arccos", "det": "det", "trace": "tr"}
@@ -57,7 +58,7 @@ class Markup(NamedTuple):
 def typeset(formula: str, vectors: str = "", display: bool = False) -> str:
     """Return a ``<math>`` element. The names in `vectors`, with blanks between, are set in bold."""
     # A value may be called lambda, which Python would not parse.
-    formula = re.sub(r"\w+", lambda word: word[0] + "_" * keyword.iskeyword(word[0]), formula)
+    formula = _KEYWORD.sub(r"\1_", formula)
     sides = re.sub(r"\) (?=[A-Z])", ") @ ", formula).split(" = ")
     setter = _Typesetter(vectors.split())
     body = "<mo>=</mo>".join(setter.visit(ast.parse(s, mode="eval").body).text for s in sides)
@@ -80,6 +81,10 @@ def _table(rows: Iterable[Iterable[str]]) -> Markup:
     return Markup(f'<mrow class="array"><mo>[</mo>{table}<mo>]</mo></mrow>')
 
 
+def _call(function: str, *arguments: str) -> Markup:
+    return Markup(_element("mrow", function, _OF_BRACKET, _bracketed(*arguments)), Binding.PRODUCT)
+
+
 def _letters(word: str) -> str:
     return _element("mn" if word.isdigit() else "mi", _GREEK.get(word, word))
 
@@ -97,7 +102,7 @@ class _Typesetter(ast.NodeVisitor):
 
     def visit_Constant(self, node: ast.Constant) -> Markup:
         digits = f"{node.value:.4f}" if isinstance(node.value, float) else repr(node.value)
-        return Markup(f"<mn>{digits}{'°' * (node.value in _DEGREES)}</mn>")
+        return Markup(f"<mn>{digits}{'°' if node.value in _DEGREES else ''}</mn>")
 
     def visit_Name(self, node: ast.Name) -> Markup:
         head, *marks = node.id.strip("_").split("_")
@@ -149,7 +154,8 @@ class _Typesetter(ast.NodeVisitor):
         return _table((self.visit(cell).text for cell in row) for row in rows)
 
     def visit_Call(self, node: ast.Call) -> Markup:
-        name, arguments = ast.unparse(node.func), [self.visit(a) for a in node.args]
+        name = ast.unparse(node.func)
+        arguments = [self.visit(a) for a in node.args]
         if name in _FUNCTIONS:
             return self._applied(f"<mi>{_FUNCTIONS[name]}</mi>", node.args[0])
         if name in _PRODUCTS:
@@ -163,16 +169,14 @@ class _Typesetter(ast.NodeVisitor):
             squares = "<mo>+</mo>".join(self._power(a, "<mn>2</mn>").text for a in node.args)
             return Markup(_element("msqrt", squares), Binding.FRACTION)
         head = "<mi>atan2</mi>" if name == "atan2" else self.visit(node.func).text
-        call = _element("mrow", head, _OF_BRACKET, _bracketed(*(a.text for a in arguments)))
-        return Markup(call, Binding.PRODUCT)
+        return _call(head, *(a.text for a in arguments))
 
     def _applied(self, function: str, argument: ast.expr) -> Markup:
         """Write cos θ and cos κ/2 bare, but cos(tilt), whose two words would run together."""
         markup = self.visit(argument)
         if markup.binding >= Binding.FRACTION and not re.search(r"<mi>\w\w", markup.text):
             return Markup(_element("mrow", function, _OF, markup.text), Binding.PRODUCT)
-        call = _element("mrow", function, _OF_BRACKET, _bracketed(markup.text))
-        return Markup(call, Binding.PRODUCT)
+        return _call(function, markup.text)
 
     def _power(self, base: ast.expr, exponent: str) -> Markup:
         if isinstance(base, ast.Call) and (name := ast.unparse(base.func)) in ("cos", "sin"):
@@ -190,5 +194,5 @@ def _without_leading_minus(node: ast.expr) -> ast.expr | None:
         return node.operand
     if isinstance(node, ast.BinOp) and isinstance(node.op, _MULTIPLYING):
         left = _without_leading_minus(node.left)
-        return left and ast.BinOp(left, node.op, node.right)
+        return None if left is None else ast.BinOp(left, node.op, node.right)
     return None

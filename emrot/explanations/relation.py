@@ -4,6 +4,7 @@ from itertools import permutations, product
 
 import numpy as np
 
+from emrot.explanations.symbolic import signed
 from emrot.presets import Preset, all_presets
 from emrot.rotations import Convention, Floats
 
@@ -13,9 +14,7 @@ _PROBE = np.array([[0.31, 0.83, -1.27], [-2.1, 1.9, 0.47]])
 def example_values(convention: Convention) -> Floats:
     """Return the values of a rotation with nothing special about it."""
     if convention.form.kind in ("euler", "polar", "lattman"):
-        values = np.array(
-            [50.0, 80.0, 70.0] if convention.form.kind == "polar" else [80.0, 40.0, 70.0]
-        )
+        values = np.array([50, 80, 70] if convention.form.kind == "polar" else [80, 40, 70], float)
         return np.radians(values).round(2) if convention.form.radians else values
     # The axis points towards the viewer of a picture, whichever way the turn is counted.
     return Convention("polar:zx").convert([50, 80, 70 * convention.form.turn_sign], convention)
@@ -47,24 +46,23 @@ def equal_presets(convention: Convention) -> list[str]:
 
 
 def short_rule(source: Preset, target: Preset) -> list[str] | None:
-    """Return each target value as plus or minus one source value and a quarter turn, if it is."""
+    """Give each target value as ± one source value and quarter turns; None if it is not that."""
     a, b = source.convention, target.convention
     rule = _rule(a, b)
     if rule is None:
         return None
-    scale = {(False, True): "*pi/180", (True, False): "*180/pi"}.get(
-        (a.form.radians, b.form.radians), ""
-    )
     lines = []
     for name, angular, (position, sign, quarters) in zip(b.names, b.angular, rule, strict=True):
-        value = a.names[position] + scale * angular
+        value = a.names[position]
+        if angular and a.form.radians != b.form.radians:
+            value += "*pi/180" if b.form.radians else "*180/pi"
         offset = ("", "pi/2", "pi")[abs(quarters)] if b.form.radians else str(90 * abs(quarters))
         if not quarters:
-            lines.append(f"{name} = {'-' * (sign < 0)}{value}")
+            lines.append(f"{name} = {signed(sign, value)}")
         elif sign > 0:
             lines.append(f"{name} = {value} {'+' if quarters > 0 else '-'} {offset}")
         else:
-            lines.append(f"{name} = {'-' * (quarters < 0)}{offset} - {value}")
+            lines.append(f"{name} = {signed(quarters, offset)} - {value}")
     return lines
 
 
@@ -81,7 +79,7 @@ def _rule(a: Convention, b: Convention, plain: bool = False) -> list[tuple[int, 
     order, sign, quarters = orders[picks[0]], signs[picks[1]], offsets[picks[2]]
 
     values = Convention("rotvec:rad").convert(_PROBE, a)
-    quarter_a, quarter_b = (np.pi / 2 if c.form.radians else 90 for c in (a, b))
+    quarter_a, quarter_b = a.form.half_turn / 2, b.form.half_turn / 2
     scale = np.where(b.angular, quarter_b / quarter_a, 1)
     tried = (sign * values[:, order] * scale + quarters * quarter_b).reshape(-1, size)
     tried[b.faulty(tried)] = np.nan
@@ -91,7 +89,8 @@ def _rule(a: Convention, b: Convention, plain: bool = False) -> list[tuple[int, 
         return None
     # Best is a rule that keeps the middle angle as it is, and so in its range.
     middle = b.order.index(1 if a.form.kind == "euler" else size - 1)
-    cost = 10 * (sign[:, middle] < 0) + (sign < 0).sum(axis=1) + np.abs(quarters).sum(axis=1)
+    cost = np.count_nonzero(sign < 0, axis=1) + np.abs(quarters).sum(axis=1)
+    cost[sign[:, middle] < 0] += 10
     best = fitting[cost[fitting].argmin()]
     return list(
         zip(order[best].tolist(), sign[best].tolist(), quarters[best].tolist(), strict=True)

@@ -38,6 +38,6 @@ def second_solution(convention: Convention) -> list[str]:
         "rotvec": [f"{{}}*(1 - {full}/kappa)"] * 3,
         "matrix": [],
     }[form.kind]
-    if len(set(form.axes)) == 3:
+    if form.is_tait_bryan:
         rules[1] = f"{half} - {{}}"
     return [f"{name}_prime = {rule.format(name)}" for name, rule in zip(names, rules, strict=False)]

@@ -1,9 +1,8 @@
 """3×3 matrices whose elements are sums of products of named factors."""
 
+import math
 from collections.abc import Sequence
 from itertools import product
-
-import numpy as np
 
 from emrot.rotations.spec import Factor
 
@@ -15,7 +14,7 @@ CELLS = list(product(range(3), range(3)))
 
 
 def about_axis(axis: list[str], diagonal: list[Term], outer: str, skew: str) -> Matrix:
-    """Rodrigues' formula: a multiple of the identity, of l·lᵀ and of the cross product with l.
+    """Return Rodrigues' matrix: multiples of the identity, of l·lᵀ and of the cross product with l.
 
     `outer` and `skew` are the last two terms, with braces where the axis's components go.
     """
@@ -24,7 +23,8 @@ def about_axis(axis: list[str], diagonal: list[Term], outer: str, skew: str) -> 
         if i == j:
             matrix[i, j] = [(1, (outer.format(f"{axis[i]}**2"),)), *diagonal]
         else:
-            pair, sign = f"{axis[min(i, j)]}*{axis[max(i, j)]}", -1 if (j - i) % 3 == 1 else 1
+            pair = f"{axis[min(i, j)]}*{axis[max(i, j)]}"
+            sign = -1 if (j - i) % 3 == 1 else 1
             matrix[i, j] = [(1, (outer.format(pair),)), (sign, (skew.format(axis[3 - i - j]),))]
     return matrix
 
@@ -33,12 +33,8 @@ def multiplied_out(turns: Sequence[Factor], names: list[str]) -> Matrix:
     """Multiply out elemental rotations, and give each term's factors in the order of `names`."""
     result: Matrix = {(i, j): [(1, ())] if i == j else [] for i, j in CELLS}
     for axis, sign, value in turns:
-        a, b, cos, sin = (
-            (axis + 1) % 3,
-            (axis + 2) % 3,
-            (f"cos({names[value]})",),
-            (f"sin({names[value]})",),
-        )
+        a, b = (axis + 1) % 3, (axis + 2) % 3
+        cos, sin = (f"cos({names[value]})",), (f"sin({names[value]})",)
         turn = {
             (axis, axis): (1, ()),
             (a, a): (1, cos),
@@ -46,15 +42,11 @@ def multiplied_out(turns: Sequence[Factor], names: list[str]) -> Matrix:
             (a, b): (-sign, sin),
             (b, a): (sign, sin),
         }
-        result = {
-            (i, j): [
-                (s * turn[k, j][0], (*factors, *turn[k, j][1]))
-                for k in range(3)
-                if (k, j) in turn
-                for s, factors in result[i, k]
-            ]
-            for i, j in CELLS
-        }
+        so_far, result = result, {cell: [] for cell in CELLS}
+        for i, k, j in product(range(3), repeat=3):
+            if (k, j) in turn:
+                turn_sign, turn_factors = turn[k, j]
+                result[i, j] += [(s * turn_sign, own + turn_factors) for s, own in so_far[i, k]]
     places = {f"{f}({name})": place for place, name in enumerate(names) for f in ("cos", "sin")}
     return {
         cell: [(sign, tuple(sorted(factors, key=places.__getitem__))) for sign, factors in terms]
@@ -73,14 +65,12 @@ def element_equal_to(matrix: Matrix, *factors: str) -> str:
 
 def substituted(terms: list[Term], known: dict[str, int]) -> list[Term]:
     """Put in the factors that are known to be 0, 1 or -1."""
-    scaled = (
-        (
-            sign * int(np.prod([known.get(f, 1) for f in factors])),
-            tuple(f for f in factors if f not in known),
-        )
-        for sign, factors in terms
-    )
-    return [term for term in scaled if term[0]]
+    result = []
+    for sign, factors in terms:
+        new_sign = sign * math.prod(known.get(factor, 1) for factor in factors)
+        if new_sign != 0:
+            result.append((new_sign, tuple(factor for factor in factors if factor not in known)))
+    return result
 
 
 def written(terms: list[Term]) -> str:

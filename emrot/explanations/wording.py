@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 
-from emrot.explanations.formulas import as_euler, scalar_first, spec_names
+from emrot.explanations.formulas import as_steps, scalar_first, spec_names
 from emrot.rotations import Convention, Spec
 
 SENSE_NOTE = (
@@ -32,9 +32,9 @@ def manner(form: Spec) -> str:
 
 def steps(convention: Convention) -> list[str]:
     """Return a sentence for each step, in the order in which they are taken."""
-    form, names = convention.form, spec_names(convention)
-    if euler := as_euler(convention):
-        return euler_steps(*euler)
+    form, names = as_steps(convention)
+    if form.kind == "euler":
+        return euler_steps(form, names)
     turn = f"Turn {mover(form)} {sense(form.senses[2])} about that axis by"
     if form.kind == "polar":
         up, along = form.axes[0], form.axes[1]
@@ -80,11 +80,10 @@ def euler_steps(form: Spec, names: list[str]) -> list[str]:
 
 def other_wordings(convention: Convention) -> list[tuple[Spec, list[str]]]:
     """Return the other specs that give the same rotation, each with the names in its order."""
-    form, names = as_euler(convention) or (convention.form, spec_names(convention))
+    form, names = as_steps(convention)
     if form.kind != "euler":
-        return [
-            (replace(form, frame=not form.frame, senses=(*form.senses[:2], -form.senses[2])), names)
-        ]
+        senses = (*form.senses[:2], -form.senses[2])
+        return [(replace(form, frame=not form.frame, senses=senses), names)]
     wordings = []
     for frame, moving in ((False, False), (False, True), (True, True), (True, False)):
         factors = form.factors if moving != frame else form.factors[::-1]
@@ -97,14 +96,14 @@ def other_wordings(convention: Convention) -> list[tuple[Spec, list[str]]]:
 
 
 def ranges(convention: Convention) -> str:
-    """Say what emrot writes."""
+    """Say in what ranges emrot writes the values."""
     form, names = convention.form, spec_names(convention)
     quarter, half, full, double = (
         ("π/2", "π", "2π", "4π") if form.radians else ("90", "180", "360", "720")
     )
     around = f"[0, {full})" if convention.positive else f"(-{half}, {half}]"
     if form.kind == "euler":
-        middle = f"[0, {half}]" if form.axes[0] == form.axes[2] else f"[-{quarter}, {quarter}]"
+        middle = f"[-{quarter}, {quarter}]" if form.is_tait_bryan else f"[0, {half}]"
         return f"{names[0]} and {names[2]} in {around}, and {names[1]} in {middle}"
     if form.kind == "lattman":
         total = f"[0, {double})" if convention.positive else f"(-{full}, {full}]"
