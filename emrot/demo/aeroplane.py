@@ -15,7 +15,10 @@ from emrot.rotations import Floats
 _WHITE, _BELLY, _GLASS = (240, 242, 246), (104, 116, 138), (44, 62, 96)
 _YELLOW, _RED, _DARK_RED = (255, 200, 40), (232, 52, 104), (150, 32, 70)
 _SCALE = 1.15  # the wing tips come just inside the arcs of a scene
-_RADIUS, _TAIL, _WAIST, _TAIL_RADIUS = 0.15, -0.86, -0.22, 0.05
+_RADIUS = 0.15
+_TAIL = -0.86
+_WAIST = -0.22
+_TAIL_RADIUS = 0.05
 
 Colour = tuple[int, int, int]
 
@@ -66,14 +69,15 @@ def _upright(root: Sequence[float], tip: Sequence[float], top: float, colour: Co
 
 
 def _parts() -> list[Part]:
-    sides = (1, -1)
-    return [
-        _body(),
-        *(_wing(side, (0.36, -0.2, 0.1), (0.02, -0.2, 0.04), 0.92, 0) for side in sides),
-        *(_wing(side, (-0.56, -0.84, 0.04), (-0.74, -0.88, 0.02), 0.38, 0.09) for side in sides),
-        _upright((-0.46, -0.84, 0.06), (-0.74, -0.9, 0.026), 0.56, _YELLOW),
-        _upright((0.55, 0.08, 0.124), (0.42, 0.22, 0.07), 0.26, _GLASS),
-    ]
+    parts = [_body()]
+    for side in (1, -1):
+        parts.append(_wing(side, root=(0.36, -0.2, 0.1), tip=(0.02, -0.2, 0.04), span=0.92, z=0))
+    for side in (1, -1):
+        root, tip = (-0.56, -0.84, 0.04), (-0.74, -0.88, 0.02)
+        parts.append(_wing(side, root, tip, span=0.38, z=0.09))
+    fin = _upright(root=(-0.46, -0.84, 0.06), tip=(-0.74, -0.9, 0.026), top=0.56, colour=_YELLOW)
+    cockpit = _upright(root=(0.55, 0.08, 0.124), tip=(0.42, 0.22, 0.07), top=0.26, colour=_GLASS)
+    return [*parts, fin, cockpit]
 
 
 def _faces(part: Part) -> list[tuple[list[int], Colour]]:
@@ -102,7 +106,8 @@ def points() -> Floats:
 @cache
 def mesh() -> dict[str, Any]:
     """Return what the page needs to paint the points: for each part, its corners and faces."""
-    parts, first = [], 0
+    parts = []
+    first = 0
     for part in _parts():
         faces = [
             {"corners": [first + corner for corner in face], "colour": colour}

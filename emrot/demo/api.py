@@ -37,8 +37,9 @@ def convention() -> dict[str, Any]:
     with field("matrix") as text:
         matrix = MATRIX.to_matrix(vector(text, 9, "The matrix")) if text else None
     values = relation.example_values(form) if matrix is None else form.from_matrix(matrix)
-    euler, product = formulas.as_euler(form), narration.product(form)
-    is_program, origin = preset.name != preset.spec, text_of("name").partition("@")[2]
+    product = narration.product(form)
+    is_program = preset.name != preset.spec
+    origin = text_of("name").partition("@")[2]
     return {
         "name": f"{preset.spec}@{origin}" if origin and not is_program else preset.name,
         "program": preset.name if is_program else "",
@@ -53,7 +54,7 @@ def convention() -> dict[str, Any]:
         "values": as_text(values),
         "exact": exactly(values),
         "equals": _equal_presets(form),
-        "manner": wording.manner(euler[0] if euler else form.form),
+        "manner": wording.manner(formulas.as_steps(form)[0]),
         "turns_frame": turns_frame(form),
         "steps": [
             with_symbols(step, product.names) if product else step for step in wording.steps(form)
@@ -84,7 +85,8 @@ def scene() -> dict[str, Any]:
     given, wanted = source.convention, target.convention
     values = _typed_values(given)
     with field("values"):
-        result, matrix = given.convert(values, wanted), given.to_matrix(values)
+        result = given.convert(values, wanted)
+        matrix = given.to_matrix(values)
     answer = {
         "matrix": matrix.tolist(),
         "command": _command(values, source, target),
@@ -96,24 +98,26 @@ def scene() -> dict[str, Any]:
         result = values
     elif wanted.form.kind != "matrix":
         second = wanted.second_solution(result)
-        result, second = (second, result) if text_of("second") else (result, second)
-        answer["second"] = as_text(
-            second, 2 if all(wanted.angular) and not wanted.form.radians else 4
-        )
+        if text_of("second"):
+            result, second = second, result
+        is_in_degrees = all(wanted.angular) and not wanted.form.radians
+        answer["second"] = as_text(second, 2 if is_in_degrees else 4)
     longest = max(step_count(given), step_count(wanted))
     return answer | {"sides": [_side(given, values, longest), _side(wanted, result, longest)]}
 
 
 def _typed_values(form: Convention) -> Floats:
-    """Return the values. To `rescale` is to bring their axis or quaternion to length 1."""
+    """Return the typed values. With `rescale`, their axis or quaternion gets the length 1."""
     texts = request.form.getlist("value")
     values = np.array([parse_number(text) for text in texts])
-    for position in np.flatnonzero(~np.isfinite(values))[:1]:
+    if not np.isfinite(values).all():
+        position = int(np.isfinite(values).argmin())
         raise FieldError(f"value{position}", f"{texts[position][:40]!r} is not a number.")
     part = KINDS[form.form.kind].unit_vector
     if part and text_of("rescale") and len(values) == len(form.names):
         unit = np.argsort(form.order)[part]
-        values[unit] /= np.linalg.norm(values[unit]) or 1
+        if length := np.linalg.norm(values[unit]):
+            values[unit] /= length
     return values
 
 
@@ -136,13 +140,16 @@ def _side(form: Convention, values: Floats, longest: int) -> dict[str, Any]:
 
     The step after the `longest` route carries the viewer round to axes that have turned.
     """
-    count, name = step_count(form), "steps" if text_of("steps") else "progress"
+    count = step_count(form)
+    name = "steps" if text_of("steps") else "progress"
     with field(name) as text:
         number = max(vector(text or "1", 1, "The progress")[0], 0)
     if name == "steps":
-        steps, from_axes = number, min(max(number - longest, 0), 1)
+        steps = number
+        from_axes = min(max(number - longest, 0), 1)
     else:
-        steps, from_axes = number * count, bool(text_of("from_axes"))
+        steps = number * count
+        from_axes = 1 if text_of("from_axes") else 0
     factors = narration.factor_matrices(form, values, steps)
     drawn = rotation_scene(form, values, min(steps / count, 1), from_axes)
     return drawn | {
@@ -157,6 +164,6 @@ def _side(form: Convention, values: Floats, longest: int) -> dict[str, Any]:
 def _command(values: Floats, source: Preset, target: Preset) -> str:
     form = source.convention
     if source.name == source.spec:  # a spec knows no order but its own
-        values = values[np.argsort(form.order)]
+        values = form.in_spec_order(values)
     words = as_text(values, max(form.decimals))
     return shlex.join(["emrot", "angles", *words, "--from", source.name, "--to", target.name])

@@ -30,7 +30,9 @@ routes = Blueprint("converter", __name__)
 
 LONGEST_LIST = 4 << 20  # as matrices, its shortest lines still come to less than an upload
 LIST_TOO_LONG = f"That is over {LONGEST_LIST >> 20} MB: use the command 'emrot angles'."
-_MOST_MATES, _MOST_SHOWN, _MOST_PEAKS = 200_000, 300, 10_000
+_MOST_MATES = 200_000
+_MOST_SHOWN = 300
+_MOST_PEAKS = 10_000
 _CRYST1 = re.compile(r"(?im)^[ \t]*CRYST1.*")
 _TRANSLATION = re.compile(r"(?i)\b(FRAC|ORTH)")
 
@@ -48,7 +50,8 @@ def crystal_arguments() -> dict[str, Any]:
     if text_of("sides") and codes["ncode_in"] != codes["ncode_out"]:
         arguments["sides"] = text_of("sides")
     with field("spacegroup") as name:
-        arguments["spacegroup"] = name or cell.spacegroup or None
+        spacegroup = name or cell.spacegroup
+        arguments["spacegroup"] = spacegroup if spacegroup else None
         crystal_change(**arguments)
     return arguments
 
@@ -74,16 +77,25 @@ def _change(needs_group: bool) -> CrystalChange | None:
 def convert_list() -> dict[str, Any]:
     """Convert typed or pasted values."""
     source, target = preset_in("source"), preset_in("target")
-    self_rotation, both = bool(text_of("self_rotation")), bool(text_of("both_solutions"))
+    self_rotation = bool(text_of("self_rotation"))
+    both = bool(text_of("both_solutions"))
     with notices() as notes:
-        change, rows = _change(self_rotation), listed_rows("list", source)
+        change = _change(needs_group=self_rotation)
+        rows = listed_rows("list", source)
         if change and not self_rotation:
             change = change_for_list(change, text_of("list"), source)
         with field("list"):
             _check_count(rows, change, self_rotation)
-            listed = list_rotations(rows, source, target, change, self_rotation, both)
+            listed = list_rotations(
+                rows, source, target, change, self_rotation, both_solutions=both
+            )
         mates = None if self_rotation else _mates_scene(to_matrix(rows[0], source), change)
-    notes = [*([change.description] if change else []), *listed.notes, *dict.fromkeys(notes)]
+    notes = [*listed.notes, *dict.fromkeys(notes)]
+    cells = []
+    if change:
+        notes.insert(0, change.description)
+        for code in (change.ncode_in, change.ncode_out):
+            cells.append(cell_scene(change.cell, code) | {"caption": cell_caption(code)})
     if len(listed.values) > _MOST_SHOWN:
         notes.append(f"Copy and Download give all {len(listed.values):,} rows.")
     return {
@@ -92,12 +104,7 @@ def convert_list() -> dict[str, Any]:
         "rows": _shown_rows(listed, None if change else rows, source, target),
         "only": exactly(rows[0]) if len(rows) == 1 else None,
         "spacegroup": change.group.entry.hm if change and change.group else "",
-        "cells": [
-            cell_scene(change.cell, code) | {"caption": cell_caption(code)}
-            for code in (change.ncode_in, change.ncode_out)
-        ]
-        if change
-        else [],
+        "cells": cells,
         "mates": mates,
     }
 
@@ -114,17 +121,18 @@ def _shown_rows(
     listed: RotationList, typed: Floats | None, source: Preset, target: Preset
 ) -> list[dict[str, Any]]:
     """Describe the first rows, each with the Demo's "input" that gives it: as `typed`, if any."""
-    values, each = listed.values[:_MOST_SHOWN], 2 if listed.solutions else 1
+    values = listed.values[:_MOST_SHOWN]
+    each = 2 if listed.solutions else 1
     if typed is None:
         inputs = target.convention.convert(values, source.convention, exact=True)
     else:
         inputs = typed[:_MOST_SHOWN].repeat(each, axis=0)
-    remarks = listed.remarks or [""] * len(values)
+    remarks = listed.remarks
     return [
         {
             "number": row // each + 1,
             "values": line.split(),
-            "remark": remarks[row],
+            "remark": remarks[row] if remarks else "",
             "input": exactly(inputs[row]),
             "second": row % each == 1,
         }
@@ -152,24 +160,24 @@ def swap_list() -> dict[str, Any]:
     """Return the list as the next input, with no equivalents, and the sides that lead back."""
     source, target = preset_in("source"), preset_in("target")
     with notices():
-        change, rows = _change(needs_group=False), listed_rows("list", source)
+        change = _change(needs_group=False)
+        rows = listed_rows("list", source)
         if change:
             change = replace(change_for_list(change, text_of("list"), source), group=None)
         with field("list"):
             values = list_rotations(rows, source, target, change).values
     # With the six decimals that are shown, 30 would come back as 29.999999.
     lines = [" ".join(as_text(row, 10)) for row in values]
-    sides = change.sides if change and change.changes_frame else None
-    return {
-        "list": "\n".join([f"# {' '.join(target.names)}", *lines]),
-        "sides": sides or text_of("sides"),
-    }
+    sides = change.sides if change and change.changes_frame and change.sides else text_of("sides")
+    return {"list": "\n".join([f"# {' '.join(target.names)}", *lines]), "sides": sides}
 
 
 @routes.post("/paste")
 def paste() -> dict[str, Any]:
     """Sort pasted text into the page's controls. Only the Demo's `field` takes its values."""
-    source, text, place = preset_in("source"), text_of("text"), text_of("field")
+    source = preset_in("source")
+    text = text_of("text")
+    place = text_of("field")
     answer: dict[str, Any] = {"controls": {}}
     with notices() as notes:
         try:
@@ -180,7 +188,8 @@ def paste() -> dict[str, Any]:
                 answer["controls"] = {"cell": numbers, "spacegroup": cell.spacegroup}
                 notes.append(f"The crystal under Convert is now {numbers} {cell.spacegroup}.")
             if has_phaser_lines(text) and source.name != "phaser":
-                source, answer["source"] = resolve("phaser"), "phaser"
+                source = resolve("phaser")
+                answer["source"] = "phaser"
                 notes.append("That is Phaser's output, so the Input is now Phaser.")
             if place == "values" and _CRYST1.sub("", text).strip():
                 rows = listed_rows("text", source)
@@ -203,7 +212,8 @@ def compare_peaks() -> dict[str, Any]:
     assert change
     assert change.group
     # The two lists meet in the frame of NCODE 1, by way of the output's.
-    source, both_lists = preset_in("source"), f"{text_of('list')}\n{text_of('others')}"
+    source = preset_in("source")
+    both_lists = f"{text_of('list')}\n{text_of('others')}"
     with notices() as notes:
         in_output = replace(change_for_list(change, both_lists, source), group=None)
         to_standard = replace(in_output, ncode_in=change.ncode_out, ncode_out=1)
@@ -219,8 +229,9 @@ def compare_peaks() -> dict[str, Any]:
             )
     pairs = comparison.particles[["row_a", "row_b", "degrees", "operator"]].to_numpy()
     lines = [f"{a:4}  {b:7}  {degrees:7.2f}  {operator}" for a, b, degrees, operator in pairs]
-    frames = [in_output.description] if change.changes_frame else []
-    return {"summary": "\n".join(["peak  nearest  degrees  operator", *lines, *frames, *notes])}
+    if change.changes_frame:
+        lines.append(in_output.description)
+    return {"summary": "\n".join(["peak  nearest  degrees  operator", *lines, *notes])}
 
 
 def _peaks(name: str, preset: Preset) -> Floats:

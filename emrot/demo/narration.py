@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from emrot.demo.scene import AXIS_AND_ANGLE, step_angles, turns_frame
+from emrot.demo.scene import AXIS_AND_ANGLE, step_angles
 from emrot.demo.symbols import symbols
 from emrot.explanations import formulas, relation
 from emrot.presets import Preset
@@ -24,41 +24,38 @@ class Product(NamedTuple):
 
     @property
     def labels(self) -> list[dict[str, object]]:
-        return [
-            {
-                "axis": "xyz"[axis],
-                "angle": "−" * (sign < 0) + symbols(self.names)[value],
-                "step": self.steps[value],
-            }
-            for axis, sign, value in self.factors
-        ]
-
-    def matrices(self, angles: Floats, steps_done: float) -> list[Floats]:
-        """Return the first three factors so far. That of a later step is still the identity."""
-        so_far = angles * np.clip(steps_done - np.array(self.steps), 0, 1)
-        return [
-            axis_rotation(np.eye(3)[axis], sign * so_far[value])
-            for axis, sign, value in self.factors[:3]
-        ]
+        names = symbols(self.names)
+        labels = []
+        for axis, sign, value in self.factors:
+            angle = f"−{names[value]}" if sign < 0 else names[value]
+            labels.append({"axis": "xyz"[axis], "angle": angle, "step": self.steps[value]})
+        return labels
 
 
 @lru_cache(maxsize=256)
 def product(convention: Convention) -> Product | None:
     """Return the factors of R, for the kinds that have any."""
-    if (found := formulas.factors_of(convention)) is None:
+    found = formulas.factors_of(convention)
+    if found is None:
         return None
-    return Product(found[0], (1, 0, 2) if convention.form.kind == "polar" else (0, 1, 2), found[1])
+    factors, names = found
+    steps = (1, 0, 2) if convention.form.kind == "polar" else (0, 1, 2)
+    return Product(factors, steps, names)
 
 
 def factor_matrices(convention: Convention, values: Floats, steps_done: float) -> list[Floats]:
+    """Return the first three factors so far, if R has any. That of a later step is the identity."""
     found = product(convention)
-    return found.matrices(step_angles(convention, values), steps_done) if found else []
+    if found is None:
+        return []
+    so_far = step_angles(convention, values) * np.clip(steps_done - np.array(found.steps), 0, 1)
+    return [axis_rotation(np.eye(3)[f.axis], f.sign * so_far[f.value]) for f in found.factors[:3]]
 
 
 def single_turn(matrix: Floats) -> str:
     """Describe R as one turn of the object."""
     *axis, degrees = AXIS_AND_ANGLE.from_matrix(matrix).round(3) + 0
-    about = f" counter-clockwise about ({', '.join(f'{x:g}' for x in axis)})" * bool(degrees)
+    about = f" counter-clockwise about ({', '.join(f'{x:g}' for x in axis)})" if degrees else ""
     return f"R turns the object by {degrees:g}°{about}.".replace("(-", "(−").replace(" -", " −")
 
 
@@ -74,18 +71,16 @@ def lock_note(convention: Convention, values: Floats) -> str:
 
 def difference(source: Preset, target: Preset) -> str:
     """Say in a sentence or two what chiefly sets two conventions apart."""
-    titles = [
-        preset.title if preset.title != preset.spec else f"the {side}"
-        for preset, side in ((source, "input"), (target, "output"))
-    ]
-    text = _difference(source.convention, target.convention).format(*titles)
+    first = source.title if source.title != source.spec else "the input"
+    second = target.title if target.title != target.spec else "the output"
+    text = _difference(source.convention, target.convention).format(first, second)
     return f"T{text[1:]}" if text.startswith("the ") else text
 
 
 @lru_cache(maxsize=256)
 def _difference(first: Convention, second: Convention) -> str:
-    a, b = (_steps_spec(convention) for convention in (first, second))
-    if turns_frame(first) != turns_frame(second):
+    a, b = formulas.as_steps(first)[0], formulas.as_steps(second)[0]
+    if a.frame != b.frame:
         frame, thing = ("{0}", "{1}") if a.frame else ("{1}", "{0}")
         return (
             f"{frame} turns the axes and {thing} turns the object. Turning the axes one way is "
@@ -100,11 +95,6 @@ def _difference(first: Convention, second: Convention) -> str:
     if relation.same_numbers(first, second) != "same":
         return "{0} and {1} take the same steps, and list the values in different orders."
     return "{0} and {1} take the same steps."
-
-
-def _steps_spec(convention: Convention) -> Spec:
-    euler = formulas.as_euler(convention)
-    return euler[0] if euler else convention.form
 
 
 def _route(form: Spec) -> str:

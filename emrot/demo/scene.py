@@ -14,13 +14,15 @@ from emrot.crystal import Cell
 from emrot.crystal.cell import NCODES
 from emrot.demo import aeroplane
 from emrot.demo.symbols import symbols
-from emrot.explanations.formulas import as_euler, spec_names
-from emrot.rotations import Convention, Floats, axis_rotation
+from emrot.explanations.formulas import as_steps
+from emrot.rotations import Convention, Floats, Spec, axis_rotation
+from emrot.rotations.convention import MATRIX
 from emrot.rotations.kinds import polar_frame
 
 _REACH = 1.58  # the page's pictures hold a sphere of this radius, and labels around it
 _ARC_RADII = (1.17, 1.24, 1.31)
-_ORIGIN, _IDENTITY = np.zeros(3), np.eye(3)
+_ORIGIN = np.zeros(3)
+_IDENTITY = np.eye(3)
 AXIS_AND_ANGLE = Convention("cosines")
 _CIRCLE = np.radians(np.arange(0, 360, 12))
 _FLOOR = _ARC_RADII[0] * np.column_stack([np.cos(_CIRCLE), np.sin(_CIRCLE), 0 * _CIRCLE])
@@ -59,16 +61,17 @@ class Scene:
             degrees = np.fmod(degrees, 360)
         sweep = np.linspace(0, degrees, int(abs(degrees) / 9) + 2)
         points = centre + axis_rotation(axis, sweep) @ start
-        self.add(f"{style} step{step}", points, name, bool(style == "arc" and abs(degrees) > 4))
+        has_arrow = bool(style == "arc" and abs(degrees) > 4)
+        self.add(f"{style} step{step}", points, name, arrow=has_arrow)
         if style == "arc":
             self.lines[-1]["centre"] = centre
 
     def as_json(self, view: Floats = _IDENTITY, origin: Floats = _ORIGIN) -> dict[str, Any]:
         """List the points, measured from `origin` along the columns of `view`."""
-        groups = [self.points, *(line["points"] for line in self.lines)]
-        moved = iter(((np.concatenate(groups) - origin) @ view).round(6).tolist())
-        points, *others = ([*islice(moved, len(group))] for group in groups)
-        lines = [line | {"points": own} for line, own in zip(self.lines, others, strict=True)]
+        everything = np.concatenate([self.points, *(line["points"] for line in self.lines)])
+        moved = iter(((everything - origin) @ view).round(6).tolist())
+        points = list(islice(moved, len(self.points)))
+        lines = [line | {"points": list(islice(moved, len(line["points"])))} for line in self.lines]
         for line in lines:
             if "centre" in line:
                 line["centre"] = ((line["centre"] - origin) @ view).round(6).tolist()
@@ -81,8 +84,7 @@ def step_count(convention: Convention) -> int:
 
 def turns_frame(convention: Convention) -> bool:
     """Tell whether the steps turn the frame, as those behind Lattman's angles do."""
-    euler = as_euler(convention)
-    return (euler[0] if euler else convention.form).frame
+    return as_steps(convention)[0].frame
 
 
 def rotation_scene(
@@ -94,7 +96,8 @@ def rotation_scene(
     the turned frame. Beside the lines and points, "matrix" is R so far, "step" is the step that is
     under way, and "ghost" is where the object began in the frame, as a matrix.
     """
-    scene, count = Scene(), step_count(convention)
+    scene = Scene()
+    count = step_count(convention)
     turn = _add_steps(scene, convention, values, np.clip(progress * count - np.arange(count), 0, 1))
     frame, own, view = _IDENTITY, turn, _IDENTITY
     if turns_frame(convention):
@@ -103,7 +106,7 @@ def rotation_scene(
     scene.add_axes("fixed", frame, _REACH)
     scene.add_axes("moving", own, 0.9 * _REACH, "′")
     scene.points = aeroplane.points() @ own.T
-    has_ghost = from_axes or not turns_frame(convention)
+    has_ghost = from_axes != 0 or not turns_frame(convention)
     return scene.as_json(view) | {
         "ghost": (view.T @ frame).round(6).tolist() if has_ghost else None,
         "matrix": (frame.T @ own).tolist(),
@@ -121,7 +124,7 @@ def _part_of(turn: Floats, fraction: float) -> Floats:
 def step_angles(convention: Convention, values: Floats) -> Floats:
     """Return the Euler or polar angles behind the values, in degrees and in the spec's order."""
     form = convention.form
-    angles: Floats = values[np.argsort(convention.order)] * (180 / np.pi if form.radians else 1)
+    angles = convention.in_spec_order(values) * (180 / np.pi if form.radians else 1)
     if form.kind == "lattman":
         angles = np.array([angles[0] + angles[2], 2 * angles[1], angles[0] - angles[2]]) / 2
     return angles
@@ -129,11 +132,10 @@ def step_angles(convention: Convention, values: Floats) -> Floats:
 
 def _add_steps(scene: Scene, convention: Convention, values: Floats, done: Floats) -> Floats:
     """Draw the part of each step that is `done`, and return the turn that they make."""
-    form, names = convention.form, spec_names(convention)
-    if euler := as_euler(convention):
-        form, names = euler
+    form, names = as_steps(convention)
+    if form.kind == "euler":
         angles = step_angles(convention, values) * form.senses
-        return _euler(scene, form.axes, form.moving, symbols(names), angles, done)
+        return _euler(scene, form, symbols(names), angles, done)
     if form.kind == "polar":
         angles = step_angles(convention, values) * form.senses
         return _polar(scene, polar_frame(form), symbols(names), angles, done)
@@ -149,29 +151,31 @@ def _add_steps(scene: Scene, convention: Convention, values: Floats, done: Float
 
 def _axis_and_angle(convention: Convention, values: Floats) -> tuple[Floats, float]:
     """Return the axis that the values give, and the angle about it in the convention's sense."""
-    form, inner = convention.form, values[np.argsort(convention.order)]
+    form = convention.form
+    inner = convention.in_spec_order(values)
     if form.kind == "matrix":
-        inner = AXIS_AND_ANGLE.from_matrix(Convention("matrix").to_matrix(inner))
+        inner = AXIS_AND_ANGLE.from_matrix(MATRIX.to_matrix(inner))
         return inner[:3], inner[3]
     if form.kind == "quaternion":
-        inner = np.roll(inner, int(form.scalar_last))
-        axis, angle = inner[1:], 2 * np.degrees(np.arctan2(np.linalg.norm(inner[1:]), inner[0]))
+        axis, w = (inner[:3], inner[3]) if form.scalar_last else (inner[1:], inner[0])
+        angle = 2 * np.degrees(np.arctan2(np.linalg.norm(axis), w))
     else:
-        axis, angle = inner[:3], inner[3] if form.kind == "cosines" else np.linalg.norm(inner)
+        axis = inner[:3]
+        angle = inner[3] if form.kind == "cosines" else np.linalg.norm(inner)
         angle = np.degrees(angle) if form.radians else angle
     length = np.linalg.norm(axis)
     return axis / length if length else _IDENTITY[2], float(angle)
 
 
-def _euler(
-    scene: Scene, axes: str, moving: bool, names: list[str], angles: Floats, done: Floats
-) -> Floats:
-    turn, indices = _IDENTITY, ["xyz".index(letter) for letter in axes]
+def _euler(scene: Scene, form: Spec, names: list[str], angles: Floats, done: Floats) -> Floats:
+    turn = _IDENTITY
+    indices = ["xyz".index(letter) for letter in form.axes]
     # The middle arc begins on the last axis, to show how that one is tilted.
     starts = [(indices[0] + 1) % 3, indices[2], (indices[2] + 1) % 3]
     for step in np.flatnonzero(done).tolist():
-        frame = turn if moving else _IDENTITY
-        axis, degrees = frame[:, indices[step]], angles[step] * done[step]
+        frame = turn if form.moving else _IDENTITY
+        axis = frame[:, indices[step]]
+        degrees = angles[step] * done[step]
         scene.add(f"spindle step{step}", [-1.1 * axis, 1.35 * axis])
         scene.add_arc(step, names[step], axis, _ARC_RADII[step] * frame[:, starts[step]], degrees)
         turn = axis_rotation(axis, degrees) @ turn
@@ -180,7 +184,8 @@ def _euler(
 
 def _polar(scene: Scene, frame: Floats, names: list[str], angles: Floats, done: Floats) -> Floats:
     up, along, across = frame
-    azimuth, zenith, radius = angles[1] * done[0], angles[0] * done[1], _ARC_RADII[0]
+    azimuth, zenith = angles[1] * done[0], angles[0] * done[1]
+    radius = _ARC_RADII[0]
     scene.add_arc(0, names[1], up, radius * along, azimuth)
     if not done[1]:
         return _IDENTITY
@@ -198,14 +203,15 @@ def _direction_angles(scene: Scene, names: list[str], axis: Floats, done: float)
         normal = np.cross(start, axis)
         if sine := np.linalg.norm(normal):
             degrees = done * np.degrees(np.arctan2(sine, cosine))
-            arc = normal / sine, _ARC_RADII[0] * start, degrees
-            scene.add_arc(0, f"acos {name}", *arc, style="angle")
+            begin = _ARC_RADII[0] * start
+            scene.add_arc(0, f"acos {name}", normal / sine, begin, degrees, style="angle")
 
 
 def _about_axis(scene: Scene, step: int, name: str, axis: Floats, degrees: float) -> Floats:
     nearest = _IDENTITY[np.abs(axis).argmin()]
     across = nearest - (nearest @ axis) * axis
-    scene.add_arc(step, name, axis, 0.27 * across / np.linalg.norm(across), degrees, 1.36 * axis)
+    start = 0.27 * across / np.linalg.norm(across)
+    scene.add_arc(step, name, axis, start, degrees, centre=1.36 * axis)
     return axis_rotation(axis, degrees)
 
 
@@ -217,7 +223,8 @@ def cell_scene(
     With ``(n, 3)`` fractional `places`, the cell stands alone and holds a numbered object at each,
     turned by one of the ``(n, 3, 3)`` `rotations`.
     """
-    scene, edges = Scene(), cell.orthogonalization(ncode).T
+    scene = Scene()
+    edges = cell.orthogonalization(ncode).T
     edges /= np.linalg.norm(edges, axis=1).max()
     reciprocal = np.linalg.inv(edges).T
     if places is None:
@@ -235,9 +242,8 @@ def cell_scene(
     if places is not None and rotations is not None:
         size = 0.36 * (abs(np.linalg.det(edges)) / max(len(places), 2)) ** (1 / 3)
         centres = (places @ edges)[:, None]
-        scene.points = np.concatenate(
-            centres + size * aeroplane.points() @ rotations.swapaxes(1, 2)
-        )
+        copies = centres + size * aeroplane.points() @ rotations.swapaxes(1, 2)
+        scene.points = np.concatenate(copies)
         for number, centre in enumerate(centres, 1):
             scene.add("number", centre, str(number))
     ends = np.concatenate([line["points"] for line in scene.lines])

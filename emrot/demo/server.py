@@ -87,7 +87,8 @@ def serve(port: int, open_browser: bool, say: Callable[[str], None]) -> None:
     except OSError as error:
         cause = os.strerror(error.errno or 0)
         raise UsageError(f"Cannot listen on port {port}: {cause}. Leave out --port.") from None
-    token, port = secrets.token_urlsafe(24), listener.getsockname()[1]
+    token = secrets.token_urlsafe(24)
+    port = listener.getsockname()[1]
     server = make_server(_LOOPBACK, port, create_app(token), threaded=True, fd=listener.fileno())
     url = f"http://{_LOOPBACK}:{port}/?token={token}"
     logging.getLogger("werkzeug").setLevel(logging.ERROR)  # its log would show the token

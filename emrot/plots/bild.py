@@ -17,12 +17,12 @@ def write_bild(views: Views, path: PathLike, overwrite: bool) -> None:
             f"The map's size is not known, so the bars stand {_PLAIN_RADIUS:g} Å around the "
             "origin. Give `--box` and `--angpix` to put them around the map."
         )
-    centre, radius = views.half_box or 0.0, views.half_box or _PLAIN_RADIUS
+    centre = views.half_box if views.half_box else 0.0
+    radius = views.half_box if views.half_box else _PLAIN_RADIUS
     thickness = radius / np.sqrt(len(views.cells))
     lines = [f".comment Viewing directions of {views.particles} particles"]
-    for direction, share in zip(
-        views.cells.directions, views.counts / views.counts.max(), strict=True
-    ):
+    shares = views.counts / views.counts.max()
+    for direction, share in zip(views.cells.directions, shares, strict=True):
         if share > 0:
             ends = centre + np.outer([radius, radius * (1.005 + 0.3 * share)], direction)
             lines.append(f".color {share:.3f} 0.2 {1 - share:.3f}")

@@ -73,7 +73,7 @@ def plot_views(views: Views, title: str) -> Figure:
             )
             axes.margins(y=0.2)
         axes.set(xlim=(low, high), xticks=np.linspace(low, high, 5))
-        _finish(axes, f"{name} (°)", name == "rot")
+        _finish(axes, f"{name} (°)", is_first=name == "rot")
     return figure
 
 
@@ -94,7 +94,7 @@ def plot_comparison(table: "pd.DataFrame", titles: Mapping[str, str]) -> Figure:
         axes.set_xlim(0, limit)
         axes.xaxis.set_major_locator(MaxNLocator(3, steps=[1, 2, 5, 10]))
         axes.xaxis.set_major_formatter("{x:g}")
-        _finish(axes, titles[name], name == names[0])
+        _finish(axes, titles[name], is_first=name == names[0])
     if "operator" in table:
         figure.axes[0].set_ylabel("Peaks", size=_TEXT)
     return figure
@@ -112,13 +112,13 @@ def _hammer(rot: Floats | float, tilt: Floats | float) -> Floats:
     """Project degrees to Hammer's equal-area map, with tilt 0 at the top."""
     half, latitude = np.broadcast_arrays(np.radians(rot) / 2, np.radians(90 - tilt))
     scale = np.sqrt(1 + np.cos(latitude) * np.cos(half))
-    return np.stack(
-        [2 * np.cos(latitude) * np.sin(half) / scale, np.sin(latitude) / scale], axis=-1
-    )
+    x, y = 2 * np.cos(latitude) * np.sin(half) / scale, np.sin(latitude) / scale
+    return np.stack([x, y], axis=-1)
 
 
 def _draw_map(axes: Axes, views: Views) -> ScalarMappable:
-    cells, steps = views.cells, np.linspace(0, 1, 8)
+    cells = views.cells
+    steps = np.linspace(0, 1, 8)
     tilts = np.degrees(np.arccos(np.clip(cells.z_edges, -1, 1)))
     across = np.concatenate([steps, np.ones(8), steps[::-1], np.zeros(8)])
     down = np.roll(across, 8)
@@ -148,18 +148,10 @@ def _draw_map(axes: Axes, views: Views) -> ScalarMappable:
         axes.plot(*_hammer(2 * sweep - 180, tilt).T, color="white", alpha=0.45, lw=0.5)
         x, y = _hammer(-180, tilt)
         axes.text(x - 0.04, y * 1.06, f"{tilt}°", size=_TEXT - 1, ha="right", va="center")
-    axes.text(
-        -2.32,
-        0,
-        "tilt: angle from the map's z axis",
-        size=_TEXT,
-        rotation=90,
-        va="center",
-        ha="center",
-    )
-    axes.text(
-        0, -1.12, "rot: azimuth from the map's x axis (grey: no particles)", size=_TEXT, ha="center"
-    )
+    tilt_label = "tilt: angle from the map's z axis"
+    rot_label = "rot: azimuth from the map's x axis (grey: no particles)"
+    axes.text(-2.32, 0, tilt_label, size=_TEXT, rotation=90, va="center", ha="center")
+    axes.text(0, -1.12, rot_label, size=_TEXT, ha="center")
     axes.set(xlim=(-2.4, 2.02), ylim=(-1.16, 1.03), aspect="equal")
     axes.set_axis_off()
     return patches

@@ -30,9 +30,8 @@ def block(lines: Sequence[str], vectors: str = "") -> str:
         rows = [", ".join(elements[start : start + 3]) for start in (0, 3, 6)]
         matrix = displayed(f"{group[0][0]} = [[{'], ['.join(rows)}]]")
         if max(map(len, rows)) > _NARROW_ROW:
-            matrix = (
-                f'<div class="wide">{matrix}</div><div class="narrow">{displayed(*group)}</div>'
-            )
+            narrow = displayed(*group)
+            matrix = f'<div class="wide">{matrix}</div><div class="narrow">{narrow}</div>'
         parts.append(matrix)
     return f'<div class="formulas">{"".join(parts)}</div>'
 

@@ -65,7 +65,8 @@ def served_contents(name: str) -> dict[str, Any]:
     """Return what the template needs for a name from an address, which is never taken as a path."""
     name = name.replace(" ", "+").lower()  # an address turns the senses' plus signs into blanks
     known = any(name in (preset.name, *preset.aliases) for preset in all_presets())
-    preset, problem = None, ""
+    preset = None
+    problem = ""
     try:
         preset = resolve(name if known else Convention(name)) if name else None
     except EmrotError as error:
@@ -82,11 +83,11 @@ def _embedded(_endpoint: str, filename: str) -> str:
 
 
 def _contents(chosen: Preset | None, other: Preset | None = None) -> dict[str, Any]:
-    chosen, other = (preset and _with_plain_names(preset) for preset in (chosen, other))
-    described = sections(chosen) if chosen else []
+    chosen = _with_plain_names(chosen) if chosen else None
+    other = _with_plain_names(other) if other else None
     return {
         "chosen": chosen,
-        "sections": described,
+        "sections": sections(chosen) if chosen else [],
         "difference": difference(chosen, other) if chosen and other else None,
         "settings": mesh(),
         "Convention": Convention,
@@ -109,7 +110,11 @@ def _with_plain_names(preset: Preset) -> Preset:
     names = convention.form.names
     listed = [names[position] for position in convention.order]
     plain = convention.customised(
-        names, listed, convention.positive, names[convention.pole.zero], convention.pole.width
+        names,
+        order=listed,
+        positive=convention.positive,
+        zero_at_pole=names[convention.pole.zero],
+        pole_width=convention.pole.width,
     )
     note = f"Its {', '.join(convention.names)} are called {', '.join(listed)} here."
     return replace(preset, convention=plain, description=f"{preset.description} {note}".strip())

@@ -22,16 +22,18 @@ from emrot.rotations import Convention, Floats, axis_rotation
 
 Picture = dict[str, Any]
 
-_ORIGIN, _AXIS_LENGTH = np.zeros(3), 1.5
+_ORIGIN = np.zeros(3)
+_AXIS_LENGTH = 1.5
 # The axis of the single turns, and a camera that sees none of its angles edge-on.
-_AXIS, _AXIS_VIEW = np.array([0.36, 0.72, 0.59]), {"camera": [0.27, 0.55]}
+_AXIS = np.array([0.36, 0.72, 0.59])
+_AXIS_VIEW = {"camera": [0.27, 0.55]}
 
 
 def turns(spec: str, values: Sequence[float], names: str = "", count: int | None = None) -> Picture:
     """Draw the first `count` steps of a rotation, or all. `names` replace those of the spec."""
     convention = Convention(spec)
     if listed := names.split():
-        convention = convention.customised(listed, listed, False, None, 0)
+        convention = convention.customised(listed, order=listed)
     progress = 1 if count is None else count / step_count(convention)
     picture = rotation_scene(convention, np.array(values, float), progress)
     # An angle of 0 would leave a label with no arc.
@@ -40,25 +42,22 @@ def turns(spec: str, values: Sequence[float], names: str = "", count: int | None
 
 def steps(convention: Convention) -> list[tuple[Picture, str]]:
     """Draw each step of an example, with its sentence."""
-    values, sentences = relation.example_values(convention), wording.steps(convention)
-    euler = formulas.as_euler(convention)
-    names = euler[1] if euler else convention.names
-    figures = [
-        (
-            rotation_scene(convention, values, number / len(sentences)),
-            f"{number}. {with_symbols(sentence, names)}",
-        )
-        for number, sentence in enumerate(sentences, 1)
-    ]
+    values = relation.example_values(convention)
+    sentences = wording.steps(convention)
+    _, names = formulas.as_steps(convention)
+    figures = []
+    for number, sentence in enumerate(sentences, 1):
+        picture = rotation_scene(convention, values, progress=number / len(sentences))
+        figures.append((picture, f"{number}. {with_symbols(sentence, names)}"))
     if turns_frame(convention):
-        seen = _only(rotation_scene(convention, values, 1, 1), "floor", "fixed", "moving")
+        seen = _without_steps(rotation_scene(convention, values, from_axes=1))
         figures.append((seen, "Seen from the turned axes, the object has made the rotation R."))
     return figures
 
 
 def orientation(spec: str, values: Sequence[float]) -> Picture:
     """Draw where the object ends up, without the way there."""
-    return _only(turns(spec, values), "floor", "fixed", "moving")
+    return _without_steps(turns(spec, values))
 
 
 def polar_axis(axes: str) -> tuple[Picture, str]:
@@ -73,8 +72,8 @@ def polar_axis(axes: str) -> tuple[Picture, str]:
 
 def direction_cosines() -> Picture:
     """Draw the example's axis, and its angles with x, y and z."""
-    scene, unit = Scene(), _unit(_AXIS)
-    scene.add_axes("fixed", np.eye(3), _AXIS_LENGTH)
+    scene = _scene_with_axes()
+    unit = _unit(_AXIS)
     scene.add("moving", [_ORIGIN, 1.25 * _AXIS_LENGTH * unit], "l", arrow=True)
     for step, (name, start) in enumerate(zip("xyz", np.eye(3), strict=True)):
         degrees = np.degrees(np.arccos(unit[step]))
@@ -90,16 +89,20 @@ def one_turn(degrees: float) -> Picture:
 
 def sense() -> Picture:
     """Draw an axis, and the way round it that counts as positive."""
-    scene, axis = Scene(), _unit([0.25, 0.75, 0.75])
-    scene.add_axes("fixed", np.eye(3), _AXIS_LENGTH)
+    scene = _scene_with_axes()
+    axis = _unit([0.25, 0.75, 0.75])
     scene.add("axis step1", [-0.8 * axis, _AXIS_LENGTH * axis], "axis", arrow=True)
-    scene.add_arc(0, "κ", axis, 0.5 * _unit(np.cross(axis, [0, 0, 1])), 300, 0.95 * axis)
+    start = 0.5 * _unit(np.cross(axis, [0, 0, 1]))
+    scene.add_arc(0, "κ", axis, start, degrees=300, centre=0.95 * axis)
     return scene.as_json()
 
 
 def turn_of_a_point() -> Picture:
     """Draw the parts into which the derivation of the axis-angle matrix splits a point."""
-    scene, axis, foot, degrees = Scene(), np.eye(3)[2], np.array([0, 0, -1.35]), 70
+    scene = Scene()
+    axis = np.eye(3)[2]
+    foot = np.array([0, 0, -1.35])
+    degrees = 70
     centre, radius = foot + 1.9 * axis, 1.35 * _unit([1, -0.15, 0])
     scene.add("floor", centre + axis_rotation(axis, np.arange(0, 360, 6)) @ radius)
     scene.add("fixed", [centre, centre + 0.85 * axis], "l", arrow=True)
@@ -113,7 +116,7 @@ def turn_of_a_point() -> Picture:
     for label, (style, start, end) in arrows.items():
         scene.add(style, [start, end], arrow=True)
         scene.add(style, [(start + end) / 2], label)  # several of them share a tip
-    scene.add_arc(0, "κ", axis, radius, degrees, centre)
+    scene.add_arc(0, "κ", axis, start=radius, degrees=degrees, centre=centre)
     return scene.as_json()
 
 
@@ -131,8 +134,7 @@ def mates_in_cell() -> Picture:
 
 def self_rotation_axes() -> Picture:
     """Draw the two-folds that a self-rotation function shows for one two-fold of the molecule."""
-    scene = Scene()
-    scene.add_axes("fixed", np.eye(3), _AXIS_LENGTH)
+    scene = _scene_with_axes()
     for number, peak in enumerate(examples.self_rotation_peaks(), 1):
         axis = Convention("polar:zx").convert(peak, Convention("cosines"))[:3]
         style = "axis step0" if number == 1 else "angle step1"
@@ -142,8 +144,15 @@ def self_rotation_axes() -> Picture:
     return scene.as_json()
 
 
-def _only(picture: Picture, *styles: str) -> Picture:
+def _without_steps(picture: Picture) -> Picture:
+    styles = ("floor", "fixed", "moving")
     return picture | {"lines": [line for line in picture["lines"] if line["style"] in styles]}
+
+
+def _scene_with_axes() -> Scene:
+    scene = Scene()
+    scene.add_axes("fixed", np.eye(3), _AXIS_LENGTH)
+    return scene
 
 
 def _unit(vector: Any) -> Floats:

@@ -40,15 +40,19 @@ def polar_rows(chosen: Preset | None) -> list[Row]:
 
 
 def polar(axes: str) -> Convention:
-    return Convention(f"polar:{axes}").customised(POLAR_NAMES, POLAR_NAMES, False, None, 0)
+    return Convention(f"polar:{axes}").customised(POLAR_NAMES, order=POLAR_NAMES)
 
 
 def menu(chosen: Preset | None) -> dict[str, dict[str, str]]:
     """Return groups of conventions, each as names to type and what the menu calls them."""
+    groups = {}
+    for heading, presets in presets_by_group().items():
+        groups[heading] = {preset.name: preset.title for preset in presets}
     specs = {title: [f"euler:{a}:{end}" for a in AXES["euler"]] for end, title in MANNERS.items()}
-    specs |= {"Polar angles": [f"polar:{a}" for a in AXES["polar"]], "Other kinds": [*_OTHER_KINDS]}
-    groups = {x: {p.name: p.title for p in presets} for x, presets in presets_by_group().items()}
-    groups |= {title: {spec: spec for spec in group} for title, group in specs.items()}
+    specs["Polar angles"] = [f"polar:{axes}" for axes in AXES["polar"]]
+    specs["Other kinds"] = list(_OTHER_KINDS)
+    for heading, group in specs.items():
+        groups[heading] = {spec: spec for spec in group}
     if chosen and not any(chosen.name in group for group in groups.values()):
         groups["Other kinds"][chosen.name] = chosen.name
     return groups
@@ -59,7 +63,7 @@ def _rows(conventions: Sequence[Convention], chosen: Preset | None) -> list[Row]
     for preset in all_presets():
         form, _, signs = _place(preset.convention)
         if not preset.target_only:
-            programs.setdefault(form, []).append(preset.name + "*" * (min(signs) < 0))
+            programs.setdefault(form, []).append(f"{preset.name}*" if -1 in signs else preset.name)
     return [
         Row(c, programs.get(c.form, []), _substitution(chosen, c) if chosen else "")
         for c in conventions
@@ -68,8 +72,7 @@ def _rows(conventions: Sequence[Convention], chosen: Preset | None) -> list[Row]
 
 def _place(convention: Convention) -> tuple[Spec, list[str], tuple[int, ...]]:
     """Return the spec of a convention's row, and its angles with the signs that they take there."""
-    own = convention.form, formulas.spec_names(convention)
-    form, names = formulas.as_euler(convention) or own
+    form, names = formulas.as_steps(convention)
     row = replace(form, senses=(1, 1, 1), radians=False)
     if form.kind == "polar":
         return replace(row, frame=False), names, (*form.senses[:2], form.turn_sign)
@@ -80,7 +83,7 @@ def _substitution(chosen: Preset, row: Convention) -> str:
     form, names, signs = _place(chosen.convention)
     if form != row.form:
         return ""
-    own = ["−" * (sign < 0) + name for sign, name in zip(signs, symbols(names), strict=True)]
+    own = [f"−{x}" if sign < 0 else x for sign, x in zip(signs, symbols(names), strict=True)]
     if own == symbols(row.names):
         return f"This is the row of {chosen.title}."
     return f"{chosen.title}: put {', '.join(own)} for {', '.join(symbols(row.names))}."
