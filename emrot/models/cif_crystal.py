@@ -27,21 +27,22 @@ SCALE_ITEMS = operator_items("atom_sites.fract_transf_")
 
 def crystal_items(crystal: Crystal) -> dict[str, str]:
     """Return new values for the items that describe the crystal. Unknown ones become ``?``."""
-    parameters, entry = crystal.cell.parameters, crystal.group.entry
+    parameters = crystal.cell.parameters
+    entry = crystal.group.entry
     items = {x: f"{value:.4f}" for x, value in zip(CELL_ITEMS, parameters, strict=True)}
     inverse = np.column_stack([crystal.orthogonalization, np.zeros(3)])
     for names, matrix in (
         (SCALE_ITEMS, crystal.scale),
         (operator_items("atom_sites.Cartn_transf_"), inverse),
     ):
-        items |= zip(names, (f"{value:.8f}" for value in matrix.round(8).ravel() + 0), strict=True)
+        for item, value in zip(names, matrix.round(8).ravel() + 0, strict=True):
+            items[item] = f"{value:.8f}"
     # Where one name has two settings, its readers do not look at the cell to tell which is meant.
     name = f"{entry.hm} :{entry.ext}" if entry.ext in ("R", "1", "2") else crystal.group.pdb_name
     items |= dict.fromkeys(GROUP_ITEMS, name)
     items["symmetry.Int_Tables_number"] = items["space_group.IT_number"] = str(entry.number)
-    items["space_group.crystal_system"] = items["symmetry.cell_setting"] = (
-        entry.crystal_system_str()
-    )
+    system = entry.crystal_system_str()
+    items["space_group.crystal_system"] = items["symmetry.cell_setting"] = system
     items["space_group.name_Hall"] = items["symmetry.space_group_name_Hall"] = entry.hall.strip()
     reciprocal = [item.replace(".", ".reciprocal_") for item in CELL_ITEMS]
     stale = [
@@ -55,7 +56,7 @@ def crystal_items(crystal: Crystal) -> dict[str, str]:
 def with_operator_lists(name: str, data: bytes, crystal: Crystal) -> bytes:
     """Return a file with the crystal's symmetry operators in place of those that it lists."""
     for table in reversed(find_tables(bytes_source(name, data))):
-        kinds = {found[1].lower() for label in table.labels if (found := LIST_ITEM.match(label))}
+        kinds = {found[1].lower() for found in map(LIST_ITEM.match, table.labels) if found}
         if not kinds:
             continue
         start, stop = table.header_start, table.stop  # type: ignore[attr-defined]

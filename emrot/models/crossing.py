@@ -1,4 +1,4 @@
-"""Between PDB and mmCIF, and several copies in one file, by gemmi.
+"""Write a model anew with gemmi: between PDB and mmCIF, or as several copies in one file.
 
 These are the only steps that cannot keep every record.
 """
@@ -96,9 +96,9 @@ def with_copies(
     """
     old = list(dict.fromkeys(chain.name for model in structure for chain in model))
     free = (name for name in _chain_names() if name not in old)
-    names = [
-        {x: x if x.strip() and not n else next(free) for x in old} for n in range(len(motions))
-    ]
+    names = []
+    for number in range(len(motions)):
+        names.append({x: x if number == 0 and x.strip() else next(free) for x in old})
     whole = gemmi.Structure()
     whole.name, whole.cell = structure.name, structure.cell
     whole.spacegroup_hm = structure.spacegroup_hm
@@ -106,7 +106,8 @@ def with_copies(
         together = model.clone()
         del together[:]
         for motion, renamed in zip(motions, names, strict=True):
-            copy, transform = model.clone(), gemmi.Transform()
+            copy = model.clone()
+            transform = gemmi.Transform()
             transform.mat.fromlist(motion.rotation.tolist())
             transform.vec.fromlist(motion.translation.tolist())
             copy.transform_pos_and_adp(transform)

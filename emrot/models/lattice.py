@@ -63,7 +63,8 @@ def own_scale(model: StatesCrystal) -> Floats | None:
     """
     if (cell := own_cell(model)) is None:
         return None
-    standard, stated = cell.orthogonalization(), model.scale()
+    standard = cell.orthogonalization()
+    stated = model.scale()
     turn, offset = np.eye(3), np.zeros(3)
     if stated is not None:
         try:

@@ -3,7 +3,7 @@
 import io
 import re
 from collections.abc import Callable, Iterator, Sequence
-from itertools import islice
+from itertools import islice, product
 from typing import BinaryIO, NamedTuple
 
 import numpy as np
@@ -68,7 +68,8 @@ class CifModel:
     """An atomic model in mmCIF, which is moved while it is copied."""
 
     def __init__(self, source: Source) -> None:
-        self.source, self.tables = source, find_tables(source)
+        self.source = source
+        self.tables = find_tables(source)
         self._labels = {table: {x.lower(): x for x in table.labels} for table in self.tables}
         self._sites = list(self._having(_POSITION))
         if not any(len(rows) for table, _ in self._sites for rows in _first_chunk(table)):
@@ -79,7 +80,8 @@ class CifModel:
         total, count = np.zeros(3), 0
         for table, labels in self._sites:
             for rows in table.chunks():
-                total, count = total + _numbers(rows, labels, True).sum(axis=0), count + len(rows)
+                total += _numbers(rows, labels, needed=True).sum(axis=0)
+                count += len(rows)
         return total / count
 
     def cell(self) -> Stated | None:
@@ -98,20 +100,21 @@ class CifModel:
         labels = (label for table in self.tables for label in table.labels)
         if not crystal or not any(map(cif_crystal.LIST_ITEM.match, labels)):
             return self._write(stream, motion, crystal)
-        moved = self._write(buffer := io.BytesIO(), motion, crystal)
+        buffer = io.BytesIO()
+        moved = self._write(buffer, motion, crystal)
         stream.write(cif_crystal.with_operator_lists(self.source.name, buffer.getvalue(), crystal))
         return moved
 
     def _write(self, stream: BinaryIO, motion: Motion, crystal: Crystal | None) -> Tally:
         settings = cif_crystal.crystal_items(crystal) if crystal else {}
         counts: list[tuple[str, int]] = []  # appended to from threads
-        edits = {
-            table: edit
-            for table in self.tables
-            if (edit := self._edit(table, motion, crystal, settings, counts))
-        }
+        edits = {}
+        for table in self.tables:
+            if edit := self._edit(table, motion, crystal, settings, counts):
+                edits[table] = edit
         needed = [*CELL_ITEMS, GROUP_ITEMS[0]] if crystal else []
-        needed += SCALE_ITEMS if crystal and crystal.ncode != 1 else []
+        if crystal and crystal.ncode != 1:
+            needed += SCALE_ITEMS
         lacking = [item for item in needed if not any(self._having([item]))]
         added = "".join(f"_{item} {quote(settings[item])}\n" for item in lacking)
         star.rewrite(self.source, self.tables, stream, edits, {self._sites[0][0]: added.encode()})
@@ -156,17 +159,20 @@ class CifModel:
         def work(rows: Rows) -> tuple[Rows, Columns]:
             values: Columns = {x: columns.repeated(text, len(rows)) for x, text in texts.items()}
             for rule, labels, decimals in rules:
-                old = _numbers(rows, labels, rule.items is _POSITION)
+                old = _numbers(rows, labels, needed=rule.items is _POSITION)
                 # A row with an unknown value (? or .) stays whole.
                 old[np.isnan(old).any(axis=1)] = np.nan
-                new, is_known = rule.method(motion, old), np.isfinite(old[:, 0])
+                new = rule.method(motion, old)
+                is_known = np.isfinite(old[:, 0])
                 if rule.items is _ASSEMBLY:
                     frames = self._changes_frame(table, rows) & is_known
-                    new[frames], is_known = motion.frame_changes(old[frames]), is_known & ~frames
+                    new[frames] = motion.frame_changes(old[frames])
+                    is_known = is_known & ~frames
                     counts.append(("frame operator", int(frames.sum())))
                 elif rule.items is _POSITION and fractions:
                     values |= fractions(new)
-                counts.append((rule.counts, int(is_known.sum()) * bool(rule.counts)))
+                if rule.counts:
+                    counts.append((rule.counts, int(is_known.sum())))
                 new[np.abs(new - old) < 1e-11] = np.nan
                 self._note_deviations(rule, rows, labels, new)
                 values |= {x: Computed(v, decimals) for x, v in zip(labels, new.T, strict=True)}
@@ -177,7 +183,8 @@ class CifModel:
     def _rules_for(self, table: Table, motion: Motion) -> Iterator[tuple[_Rule, list[str], int]]:
         """Yield each rule that applies to a table, with the labels and decimals that it has."""
         known = self._labels[table]
-        for rule in [*_RULES, *(_DEVIATIONS if motion.turns else ())]:
+        rules = _RULES + _DEVIATIONS if motion.turns else _RULES
+        for rule in rules:
             labels = [known[item] for item in rule.items if item in known]
             if len(labels) == len(rule.items):
                 yield rule, labels, _decimals(table, labels, rule.decimals)
@@ -191,7 +198,8 @@ class CifModel:
         labels = [self._labels[table].get(item, "") for item in _FRACTIONS]
         if not all(labels):
             return None
-        scale, decimals = crystal.scale if crystal else own_scale(self), _decimals(table, labels, 6)
+        scale = crystal.scale if crystal else own_scale(self)
+        decimals = _decimals(table, labels, 6)
         if scale is None:
             self.source.notices.add(
                 f"{self.source.name} has no cell, so its fractional coordinates are now unknown."
@@ -242,14 +250,17 @@ def _numbers(rows: Rows, labels: Sequence[str], needed: bool = False) -> Floats:
         for row in np.flatnonzero(columns.matches(text, r"\(")):
             values[row, column] = _number(text[row].as_py())
     values[~(np.abs(values) < 1e9)] = np.nan
-    for row, column in np.argwhere(np.isnan(values))[:1] if needed else ():
+    if needed and np.isnan(values).any():
+        row, column = np.argwhere(np.isnan(values))[0]
         cell = rows.text(labels[column])[row].as_py()
         raise rows.error(row, f"{cell[:40]!r} is not a number", labels[column])
     return values
 
 
 def _decimals(table: Table, labels: Sequence[str], least: int) -> int:
-    """Keep the precision that the first rows have."""
-    first = [rows.text(label)[:50] for rows in _first_chunk(table) for label in labels]
-    cells = [cell for text in first for cell in text.to_pylist()]
-    return min(max([least, *(len(cell.partition(".")[2].partition("(")[0]) for cell in cells)]), 10)
+    """Return the decimals that the first rows have, so that they are kept: `least` to 10."""
+    decimals = least
+    for rows, label in product(_first_chunk(table), labels):
+        for cell in rows.text(label)[:50].to_pylist():
+            decimals = max(decimals, len(cell.partition(".")[2].partition("(")[0]))
+    return min(decimals, 10)

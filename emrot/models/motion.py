@@ -48,7 +48,7 @@ class Motion:
         return rows @ self.rotation.T + self.translation
 
     def tensors(self, rows: Floats) -> Floats:
-        """R·U·Rᵀ of ``(n, 9)`` tensors, or of ``(n, 6)`` symmetric ones."""
+        """Return R·U·Rᵀ of ``(n, 9)`` tensors, or of ``(n, 6)`` symmetric ones."""
         if rows.shape[1] == len(SYMMETRIC):
             return self.tensors(rows[:, _TO_FULL])[:, _TO_SYMMETRIC]
         turned: Floats = rows @ np.kron(self.rotation, self.rotation).T

@@ -4,13 +4,12 @@ import io
 import re
 from collections.abc import Callable, Sequence
 from functools import partial
-from typing import BinaryIO
+from typing import BinaryIO, NamedTuple
 
 import numpy as np
 
 from emrot.crystal.cell_files import Stated, parse_cryst1
 from emrot.errors import DataError
-from emrot.models import pdb_crystal
 from emrot.models.lattice import Crystal
 from emrot.models.motion import DEVIATIONS, FULL, OLD_CODES, SYMMETRIC, Motion, Tally
 from emrot.rotations import Floats
@@ -28,10 +27,24 @@ _OPERATORS = {
 }
 # A line may lack the last digits or blanks of z, if the three numbers are still in their columns.
 _SHORT_POSITION = re.compile(rb"(?=.{17})( *-?\d*\.\d+){3} *\r?\n")
-_DEVIATIONS = ((b"SIGATM", 30, 8, 3, 3), (b"SIGUIJ", 28, 7, 6, 0))  # start, width, count, decimals
-_AFTER_CRYST1 = (b"ORIGX", b"SCALE", b"MTRIX", b"MODEL", b"ATOM", b"HETATM")
+_AFTER_SCALE = (b"MTRIX", b"MODEL", b"ATOM", b"HETATM")
+_AFTER_CRYST1 = (b"ORIGX", b"SCALE", *_AFTER_SCALE)
+_CRYST1_WIDTH = 54  # up to the space group
 
 Place = tuple[int, re.Match[bytes]]  # a line, and a number in it
+
+
+class _Columns(NamedTuple):
+    """Numbers of one width that follow each other in a record."""
+
+    start: int
+    width: int
+    numbers: int
+    decimals: int
+
+
+_POSITION = _Columns(start=30, width=8, numbers=3, decimals=3)
+_ADP = _Columns(start=28, width=7, numbers=6, decimals=0)
 
 
 class PdbModel:
@@ -41,7 +54,7 @@ class PdbModel:
         self.atoms = self._starting(b"ATOM", b"HETATM")
         if not self.atoms:
             raise DataError(f"{source.name} has no atoms: it is not a PDB or mmCIF model.")
-        self._positions = self._columns(self.atoms, 30, 8, 3)
+        self._positions = self._columns(self.atoms, _POSITION)
 
     def centroid(self) -> Floats:
         centre: Floats = self._positions.mean(axis=0)
@@ -58,8 +71,8 @@ class PdbModel:
 
     def write(self, stream: BinaryIO, motion: Motion, crystal: Crystal | None) -> Tally:
         adps = self._starting(b"ANISOU")
-        self._set_columns(self.atoms, 30, 8, 3, motion.points(self._positions))
-        self._set_columns(adps, 28, 7, 0, motion.tensors(self._columns(adps, 28, 7, 6)))
+        self._set_columns(self.atoms, _POSITION, motion.points(self._positions))
+        self._set_columns(adps, _ADP, motion.tensors(self._columns(adps, _ADP)))
         moved = Tally({"atom": len(self.atoms), "ADP": len(adps), "TLS group": self._tls(motion)})
         for kind, (opening, rule) in _OPERATORS.items():
             moved[kind] = self._operators(opening, partial(rule, motion))
@@ -81,8 +94,10 @@ class PdbModel:
         cause = f"{text.decode().strip()} no longer fits the PDB format's columns"
         return self._error(index, f"{cause}. Write mmCIF instead, by naming the output .cif")
 
-    def _columns(self, indices: Sequence[int], start: int, width: int, count: int) -> Floats:
-        stop, values = start + width * count, np.empty((len(indices), count))
+    def _columns(self, indices: Sequence[int], columns: _Columns) -> Floats:
+        start, width, count, _ = columns
+        stop = start + width * count
+        values = np.empty((len(indices), count))
         for row, index in enumerate(indices):
             line = self.lines[index].rstrip(b"\r\n")
             try:
@@ -91,21 +106,19 @@ class PdbModel:
                 values[row] = np.nan
             if len(line) < stop and not _SHORT_POSITION.fullmatch(self.lines[index], start):
                 values[row] = np.nan
-        for row in np.flatnonzero(~(np.abs(values) < 1e9).all(axis=1))[:1]:
-            raise self._error(
-                indices[row], f"columns {start + 1} to {stop} are not {count} numbers"
-            )
+        is_bad = ~(np.abs(values) < 1e9).all(axis=1)
+        if is_bad.any():
+            index = indices[int(is_bad.argmax())]
+            raise self._error(index, f"columns {start + 1} to {stop} are not {count} numbers")
         return values
 
-    def _set_columns(
-        self, indices: Sequence[int], start: int, width: int, decimals: int, values: Floats
-    ) -> None:
-        template, stop = (
-            b"%%%d.%df" % (width, decimals) * values.shape[1],
-            start + width * values.shape[1],
-        )
+    def _set_columns(self, indices: Sequence[int], columns: _Columns, values: Floats) -> None:
+        start, width, count, decimals = columns
+        stop = start + width * count
+        template = f"%{width}.{decimals}f".encode() * count
         for index, row in zip(indices, (values.round(decimals) + 0).tolist(), strict=True):
-            text, line = template % tuple(row), self.lines[index]
+            text = template % tuple(row)
+            line = self.lines[index]
             if len(text) > stop - start:
                 raise self._too_wide(index, max((b"%.*f" % (decimals, v) for v in row), key=len))
             self.lines[index] = line[:start] + text + line[min(stop, len(line.rstrip(b"\r\n"))) :]
@@ -130,7 +143,8 @@ class PdbModel:
         candidates = self._starting(b"MTRIX", b"REMARK")
         found = [(i, match) for i in candidates if (match := opening.match(self.lines[i]))]
         for first in range(0, len(found), 3):
-            rows, places = found[first : first + 3], list[Place]()
+            rows = found[first : first + 3]
+            places: list[Place] = []
             for index, match in rows:
                 places += [(index, x) for x in _NUMBER.finditer(self.lines[index], match.end())][:4]
             if len(places) < 12 or b"".join(match[1] for _, match in rows) != b"123":
@@ -139,10 +153,10 @@ class PdbModel:
         return len(found) // 3
 
     def _deviations(self, motion: Motion) -> None:
-        for record, start, width, count, decimals in _DEVIATIONS:
+        for record, columns in ((b"SIGATM", _POSITION), (b"SIGUIJ", _ADP)):
             if indices := self._starting(record):
-                new = motion.deviations(self._columns(indices, start, width, count))
-                self._set_columns(indices, start, width, decimals, new)
+                new = motion.deviations(self._columns(indices, columns))
+                self._set_columns(indices, columns, new)
                 self.source.notices.add(DEVIATIONS)
 
     def _tls(self, motion: Motion) -> int:
@@ -166,27 +180,49 @@ class PdbModel:
 
     def _tls_elements(self, indices: Sequence[int]) -> dict[str, Place]:
         wanted = {name + ij for name, order in _TLS_TENSORS.items() for ij in order}
-        return {
-            label[1].decode(): (index, number)
-            for index in indices
-            for label in _TLS_ELEMENT.finditer(self.lines[index])
-            if label[1].decode() in wanted
-            and (number := _NUMBER.match(self.lines[index], label.end()))
-        }
+        elements = {}
+        for index in indices:
+            for label in _TLS_ELEMENT.finditer(self.lines[index]):
+                number = _NUMBER.match(self.lines[index], label.end())
+                if number and label[1].decode() in wanted:
+                    elements[label[1].decode()] = index, number
+        return elements
 
     def _set_crystal(self, crystal: Crystal) -> None:
         end = b"\r\n" if self.lines[self.atoms[0]].endswith(b"\r\n") else b"\n"
-        if len(cell := pdb_crystal.cell_record(crystal)) > pdb_crystal.CRYST1_WIDTH:
+        cell = b"CRYST1%9.3f%9.3f%9.3f%7.2f%7.2f%7.2f" % crystal.cell.parameters
+        if len(cell) > _CRYST1_WIDTH:  # an edge is 100,000 Å
             raise self._too_wide(0, b"The cell")
         records = {b"CRYST1": [cell + b" " + crystal.group.pdb_name.encode()]}
-        records[b"SCALE"] = pdb_crystal.scale_records(crystal)
+        records[b"SCALE"] = [
+            b"SCALE%d    %10.6f%10.6f%10.6f     %10.5f" % (number, *row)
+            for number, row in enumerate(crystal.scale.round(6) + 0, 1)
+        ]
         if self._starting(b"REMARK 290"):
-            records[b"REMARK 290"] = pdb_crystal.symmetry_remarks(crystal)
+            records[b"REMARK 290"] = _symmetry_remarks(crystal)
         links = (self.lines[index][59:72] for index in self._starting(b"LINK", b"SSBOND"))
         if {code for codes in links for code in re.findall(rb"\d{4,6}", codes)} - {b"1555"}:
             self.source.notices.add(OLD_CODES)
         for record, lines in records.items():
             old = self._starting(record)
-            place = (old or self._starting(*_AFTER_CRYST1[2 * (record == b"SCALE") :]))[0]
+            later = _AFTER_SCALE if record == b"SCALE" else _AFTER_CRYST1
+            place = old[0] if old else self._starting(*later)[0]
             self.lines = [line for line in self.lines if not line.startswith(record)]
             self.lines[place:place] = [line.ljust(80) + end for line in lines]
+
+
+def _symmetry_remarks(crystal: Crystal) -> list[bytes]:
+    """Return REMARK 290, from which viewers build the neighbours in the crystal."""
+    operators = crystal.operators
+    basis = crystal.orthogonalization
+    lines = ["", "CRYSTALLOGRAPHIC SYMMETRY"]
+    lines += [f"SYMMETRY OPERATORS FOR SPACE GROUP: {crystal.group.pdb_name}", ""]
+    lines += ["     SYMOP   SYMMETRY", "    NNNMMM   OPERATOR"]
+    lines += [f"{n:7}555   {op.triplet().upper()}" for n, op in enumerate(operators, 1)]
+    lines += ["", "CRYSTALLOGRAPHIC SYMMETRY TRANSFORMATIONS"]
+    for number, operator in enumerate(operators, 1):
+        moved = basis @ np.array(operator.float_seitz())[:3]
+        matrix = np.column_stack([moved[:, :3] @ np.linalg.inv(basis), moved[:, 3]]).round(6) + 0
+        for row, (x, y, z, shift) in enumerate(matrix, 1):
+            lines.append(f"  SMTRY{row}{number:4}{x:10.6f}{y:10.6f}{z:10.6f}{shift:15.5f}")
+    return [f"REMARK 290 {line}".encode() for line in [*lines, ""]]

@@ -40,7 +40,7 @@ class Placing:
 
     def change(self, model: Model, pose: Pose) -> CrystalChange | None:
         """Return the target's cell with the change of frame, or None to leave the model's own."""
-        cell = (pose.cryst1 or None) if self.cell is None else self.cell
+        cell = pose.cryst1 if self.cell is None and pose.cryst1 else self.cell
         if cell is None and pose.places_search_model:
             if pose.fractional is not None or self.fractional or self.asks_for_crystal:
                 raise UsageError(
@@ -132,25 +132,21 @@ def _own_basis(model: Model) -> Floats:
 
 
 def _likely_group(model: Model, pose: Pose, cell: Cell) -> SpaceGroup:
-    """With a cell but no group, keep the model's own if it can be meant. Say which it is."""
-    own, notices = own_cell(model), model.source.notices
+    """Return a group for a cell that has none, with a notice: the model's if it can be meant."""
+    own = own_cell(model)
+    group = space_group("P 1", cell)
+    notice = "Nothing states the space group, so P 1 is written."
     if own and own.spacegroup and not pose.places_search_model:
         try:
             group = space_group(own.spacegroup, cell)
+            notice = f"The model's space group, {group.name}, is kept."
         except EmrotError:
-            notices.add(
+            notice = (
                 f"The model's space group, {own.spacegroup}, does not fit the new cell, so P 1 is "
-                "written. Give `--spacegroup` for another."
+                "written."
             )
-            return space_group("P 1", cell)
-        notices.add(
-            f"The model's space group, {group.name}, is kept. Give `--spacegroup` for another."
-        )
-        return group
-    notices.add(
-        "Nothing states the space group, so P 1 is written. Give `--spacegroup` for another."
-    )
-    return space_group("P 1", cell)
+    model.source.notices.add(f"{notice} Give `--spacegroup` for another.")
+    return group
 
 
 def _check_against_phaser(model: Model, pose: Pose, cell: Cell, group: SpaceGroup) -> None:
@@ -160,7 +156,8 @@ def _check_against_phaser(model: Model, pose: Pose, cell: Cell, group: SpaceGrou
             f"Phaser found this solution in {pose.spacegroup}, so it may not hold in {group.name}. "
             "Leave out `--spacegroup` to write Phaser's."
         )
-    if pose.cryst1 and not _are_alike(found_in := Cell.from_text(pose.cryst1), cell):
+    found_in = Cell.from_text(pose.cryst1) if pose.cryst1 else None
+    if found_in and not _are_alike(found_in, cell):
         model.source.notices.add(
             f"Phaser found this solution in the cell {found_in}, but it is placed in {cell}. "
             "Leave out `--cell` to use Phaser's."
