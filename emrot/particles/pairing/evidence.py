@@ -73,7 +73,7 @@ class _Trial:
             as_stored = gaps_between(own, stored, self.pairs)
             swapped = self._swapped(own, stored, as_stored, SAME_PLACE)
         refutes = far.mean() > 0.5 if self.named else far.any()
-        finding = self._finding("position", own, theirs, gaps, far, swapped, bool(refutes))
+        finding = self._finding("position", own, theirs, gaps, far, swapped, refutes=bool(refutes))
         yield replace(finding, moved=int((gaps > same).sum()), scale=scale)
 
     def defocus(self) -> Iterator[Finding]:
@@ -85,15 +85,16 @@ class _Trial:
         # A refinement sends a few particles astray, while a wrong pairing takes two at least.
         refutes = far.mean() > 0.5 or (not self.named and far.mean() > 0.1 and far.sum() > 1)
         swapped = self._swapped(own, theirs, gaps, _SAME_DEFOCUS)
-        yield self._finding("defocus", own, theirs, gaps, far, swapped, bool(refutes))
+        yield self._finding("defocus", own, theirs, gaps, far, swapped, refutes=bool(refutes))
 
     def micrographs(self, placed: bool) -> Iterator[Finding]:
-        """Partners must be in the same micrograph. Numbers give way to `placed` particles."""
+        """Yield whether partners share a micrograph. Its number gives way to `placed` particles."""
         a, b, pairs, shared = self.a, self.b, self.pairs, self.shared
         if a.micrograph is None or b.micrograph is None:
             return
         what = "tomogram" if a.table.has_volumes else "micrograph"
-        agree, wrong = False, np.zeros(len(pairs.a), bool)
+        agree = False
+        wrong = np.zeros(len(pairs.a), bool)
         if shared:
             own, theirs = shared.a[pairs.a], shared.b[pairs.b]
             wrong = own != theirs
@@ -120,7 +121,8 @@ class _Trial:
         swapped: Ints,
         refutes: bool,
     ) -> Finding:
-        chosen, longer = sample(self.pairs), max(len(own), len(theirs))
+        chosen = sample(self.pairs)
+        longer = max(len(own), len(theirs))
         misfit = distances(own[chosen.a], theirs[chosen.b]).mean()
 
         def misfit_with(steps: Ints | int) -> float:
@@ -135,16 +137,24 @@ class _Trial:
             confirms = bool(2 * misfit < misfit_with(anywhere))
             slipped = min(misfit_with(1), misfit_with(-1))
             proves = confirms and bool(2 * misfit < slipped)
-            swapped = np.flatnonzero(gaps) if 4 * slipped < misfit and len(gaps) > 2 else swapped
+            if 4 * slipped < misfit and len(gaps) > 2:
+                swapped = np.flatnonzero(gaps)
         wrong = swapped if len(swapped) else np.flatnonzero(far)
         if not len(wrong):
             return Finding(what, confirms, proves)
         worst = wrong[gaps[wrong].argmax()]
         i, j = int(self.pairs.a[worst]), int(self.pairs.b[worst])
-        stated = [getattr(side, what)[row] for side, row in ((self.a, i), (self.b, j))]
-        example = self._example(what, i, j, *(" ".join(f"{x:g}" for x in v) for v in stated))
-        refutes = refutes or bool(len(swapped))
-        return Finding(what, confirms and not refutes, proves, refutes, len(wrong), example)
+        stated_a = " ".join(f"{x:g}" for x in getattr(self.a, what)[i])
+        stated_b = " ".join(f"{x:g}" for x in getattr(self.b, what)[j])
+        refutes = refutes or len(swapped) > 0
+        return Finding(
+            what,
+            confirms=confirms and not refutes,
+            proves=proves,
+            refutes=refutes,
+            disagreeing=len(wrong),
+            example=self._example(what, i, j, stated_a, stated_b),
+        )
 
     def _swapped(self, own: Measures, theirs: Measures, gaps: Floats, same: float) -> Ints:
         """Return the pairs that differ, if most of those have their exact value in another row."""
@@ -154,19 +164,13 @@ class _Trial:
         shared, pairs = self.shared, self.pairs
         # Only rows of the same micrograph count, unless its numbers are in doubt.
         if shared and (not shared.by_number or (shared.a[pairs.a] == shared.b[pairs.b]).all()):
-            groups = shared.a, shared.b
-            own, theirs = (
-                np.column_stack([(4 * same * group).astype(np.float32), values])
-                for group, values in zip(groups, (own, theirs), strict=True)
-            )
+            own = np.column_stack([(4 * same * shared.a).astype(np.float32), own])
+            theirs = np.column_stack([(4 * same * shared.b).astype(np.float32), theirs])
         tried = moved[:: len(moved) // _RIVALS_TRIED + 1]
         # A large table holds many a value by chance, as a look just beside the value shows.
         beside = np.eye(own.shape[1], dtype=np.float32)[-1] * np.float32(round(20 * same) + 2)
         exact, chance = np.zeros((2, len(tried)), bool)
-        for values, table in (
-            (own[self.pairs.a[tried]], theirs),
-            (theirs[self.pairs.b[tried]], own),
-        ):
+        for values, table in ((own[pairs.a[tried]], theirs), (theirs[pairs.b[tried]], own)):
             found = _occur_in(np.concatenate([values, values + beside]), table, same)
             exact, chance = exact | found[: len(tried)], chance | found[len(tried) :]
         return moved if exact.mean() - chance.mean() > 0.5 else moved[:0]
@@ -181,12 +185,12 @@ def _occur_in(values: Measures, table: Measures, same: float) -> Mask:
     firsts = table[order, 0]
     starts = np.searchsorted(firsts, values[:, 0] - np.float32(same))
     stops = np.searchsorted(firsts, values[:, 0] + np.float32(same), "right")
-    candidates = (table[order[i : min(j, i + 20_000)]] for i, j in zip(starts, stops, strict=True))
+    occurs = np.zeros(len(values), bool)
     with np.errstate(invalid="ignore", over="ignore"):
-        near = [
-            np.abs(rows - value) <= same for rows, value in zip(candidates, values, strict=True)
-        ]
-    return np.array([axes.all(axis=1).any() for axes in near])
+        for n, (start, stop) in enumerate(zip(starts, stops, strict=True)):
+            rows = table[order[start : min(stop, start + 20_000)]]
+            occurs[n] = (np.abs(rows - values[n]) <= same).all(axis=1).any()
+    return occurs
 
 
 def _regrouped(own: Ints, theirs: Ints) -> Mask:

@@ -15,7 +15,7 @@ def positions_of(a: Listing, b: Listing) -> tuple[Measures, Measures] | None:
     """Return the components that both tables have."""
     if a.position is None or b.position is None:
         return None
-    size = 2 + all(x.shape[1] == 3 and x[:, 2].any() for x in (a.position, b.position))
+    size = 3 if all(x.shape[1] == 3 and x[:, 2].any() for x in (a.position, b.position)) else 2
     return a.position[:, :size], b.position[:, :size]
 
 
@@ -43,8 +43,8 @@ def fitted(own: Measures, theirs: Measures, pairs: Pairs) -> tuple[Measures, flo
     best = np.ones(p.shape[1]), np.zeros(p.shape[1])
     options = [(scale * best[0], best[1]) for scale in _scales(p[:, 0], q[:, 0])]
     if len(p) >= 3 and p.shape[1] == 2:  # cryoSPARC's y may run from the far edge
-        flips = (scale * [1, -1] for scale, _ in options)
-        options += [(flip, np.median(p - flip * q, axis=0) * [0, 1]) for flip in list(flips)]
+        flips = [scale * [1, -1] for scale, _ in options]
+        options += [(flip, np.median(p - flip * q, axis=0) * [0, 1]) for flip in flips]
     misfits = [
         distances(p, scale * q + offset).mean() if len(p) else 0 for scale, offset in options
     ]
@@ -64,7 +64,10 @@ def slight_stretch(positions: Measures, gaps: Measures) -> float:
     step = len(gaps) // _SAMPLE + 1
     finite = np.isfinite(positions[::step] + gaps[::step]).all(axis=1)
     p, g = (x[::step][finite].astype(float) for x in (positions, gaps))
-    if len(p) < 2 or not (spread := p - p.mean(axis=0)).any():
+    if len(p) < 2:
+        return 0.0
+    spread = p - p.mean(axis=0)
+    if not spread.any():
         return 0.0
     stretch, among = (float((x * g).sum() / (x * x).sum()) for x in (p, spread))
     explained, rest = (float((x**2).sum()) for x in (stretch * p, g - stretch * p))
@@ -74,7 +77,8 @@ def slight_stretch(positions: Measures, gaps: Measures) -> float:
 
 def from_group_means(values: Floats | Measures, groups: Ints, rows: Ints | None = None) -> Floats:
     """Measure positions from the mean of their group's, or of those among `rows`."""
-    chosen, size = slice(None) if rows is None else rows, int(groups.max()) + 1
+    chosen = slice(None) if rows is None else rows
+    size = int(groups.max()) + 1
     counts = np.maximum(np.bincount(groups[chosen], minlength=size), 1)
     sums = [np.bincount(groups[chosen], np.nan_to_num(axis), size) for axis in values[chosen].T]
     centred: Floats = values - np.transpose(np.divide(sums, counts))[groups]

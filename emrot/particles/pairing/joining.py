@@ -24,7 +24,7 @@ class Mates(NamedTuple):
 def join(a: Keys, b: Keys) -> Pairs:
     """Pair each row of `a` with a row of `b` that has its key."""
     if np.array_equal(a, b):
-        return Pairs(*[np.arange(len(a))] * 2)
+        return in_order(len(a))
     order_a, order_b = np.argsort(a), np.argsort(b)
     sorted_a, sorted_b = a[order_a], b[order_b]  # searching is much faster for sorted keys
     place = np.minimum(np.searchsorted(sorted_b, sorted_a), len(b) - 1)
@@ -42,8 +42,10 @@ def join_mates(a: Listing, b: Listing, keys_a: Keys, keys_b: Keys) -> Mates:
     shorter = min(len(a), len(b))
     comparable = len(a) == len(b) or not (a.complete and b.complete)
     in_step = comparable and np.array_equal(keys_a[:shorter], keys_b[:shorter])
-    partner, doubtful = np.full(len(a), -1), np.zeros(len(a), bool)
-    steps, exact = set[bytes](), True
+    partner = np.full(len(a), -1)
+    doubtful = np.zeros(len(a), bool)
+    steps: set[bytes] = set()
+    exact = True
     for own, theirs in _groups(keys_a, keys_b):
         if own.shape[1] == theirs.shape[1] == 1:
             partner[own] = theirs
@@ -51,17 +53,25 @@ def join_mates(a: Listing, b: Listing, keys_a: Keys, keys_b: Keys) -> Mates:
             doubtful[own[:, : theirs.shape[1]]] = True
         else:
             rows_a, rows_b, clear, radians = _nearest(own, theirs, a.poses, b.poses)
-            partner[rows_a[clear]], doubtful[rows_a[~clear]] = rows_b[clear], True
+            partner[rows_a[clear]] = rows_b[clear]
+            doubtful[rows_a[~clear]] = True
             exact = exact and bool(radians.max() < 1e-3)
             steps |= {x.tobytes() for x in np.argsort(rows_b, axis=1)[:64]}
     # A map that was turned about its symmetry axis moves all particles' mates on in the same way.
     was_turned = len(steps) == 1 and not exact and len(np.unique(keys_a[:10_000])) > 2
     if in_step and (was_turned or doubtful.mean() > 0.1):
-        return Mates(Pairs(*[np.arange(shorter)] * 2), "in the order listed", np.zeros(0, int))
+        return Mates(in_order(shorter), "in the order listed", np.zeros(0, int))
     if in_step:  # the few groups that are in doubt keep their order
         rows = np.flatnonzero(np.isin(keys_a[:shorter], keys_a[doubtful]))
-        partner[rows], doubtful[:] = rows, False
+        partner[rows] = rows
+        doubtful[:] = False
     return Mates(_pairs(partner), "by the nearest pose", np.flatnonzero(doubtful))
+
+
+def in_order(count: int) -> Pairs:
+    """Pair the first `count` rows of two tables as they stand."""
+    rows = np.arange(count)
+    return Pairs(rows, rows)
 
 
 def _pairs(partner: Ints) -> Pairs:
@@ -71,20 +81,19 @@ def _pairs(partner: Ints) -> Pairs:
 
 def _groups(a: Keys, b: Keys) -> Iterator[tuple[Ints, Ints]]:
     """Yield the rows of the keys that both have, as ``(keys, rows of a key)`` arrays."""
-    orders = [np.argsort(keys, kind="stable") for keys in (a, b)]
-    (keys_a, starts_a, counts_a), (keys_b, starts_b, counts_b) = (
-        np.unique(keys[order], return_index=True, return_counts=True)
-        for keys, order in zip((a, b), orders, strict=True)
-    )
+    order_a, order_b = np.argsort(a, kind="stable"), np.argsort(b, kind="stable")
+    keys_a, starts_a, counts_a = np.unique(a[order_a], return_index=True, return_counts=True)
+    keys_b, starts_b, counts_b = np.unique(b[order_b], return_index=True, return_counts=True)
     common = join(keys_a, keys_b)
     sizes = counts_a[common.a] * (len(b) + 1) + counts_b[common.b]
     for size in np.unique(sizes):
-        alike, (size_a, size_b) = np.flatnonzero(sizes == size), divmod(size, len(b) + 1)
-        for part in np.array_split(
-            alike, min(len(alike) * size_a * size_b // _AT_ONCE + 1, len(alike))
-        ):
+        alike = np.flatnonzero(sizes == size)
+        size_a, size_b = divmod(size, len(b) + 1)
+        parts = min(len(alike) * size_a * size_b // _AT_ONCE + 1, len(alike))
+        for part in np.array_split(alike, parts):
             own = starts_a[common.a[part], None] + np.arange(size_a)
-            yield orders[0][own], orders[1][starts_b[common.b[part], None] + np.arange(size_b)]
+            theirs = starts_b[common.b[part], None] + np.arange(size_b)
+            yield order_a[own], order_b[theirs]
 
 
 def _nearest(

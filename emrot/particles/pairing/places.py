@@ -9,9 +9,8 @@ from emrot.particles.pairing.listing import Listing
 from emrot.particles.pairing.micrographs import shared_micrographs
 from emrot.streaming.columns import Floats, Ints, Mask
 
-# Neighbours are looked for this far, in pixels or Å. A particle's partner must be three times
-# nearer than any other.
-_REACH, _MARGIN = 120.0, 3
+_REACH = 120.0  # pixels or Å; neighbours are looked for this far
+_MARGIN = 3  # a particle's partner must be this many times nearer than any other
 _MOST_CANDIDATES = 400  # for each particle, on average; beyond that the search would crawl
 
 
@@ -56,10 +55,13 @@ def _match(a: Floats, b: Floats, grouped: bool) -> tuple[Ints, Ints, bool] | Non
     if forth is None or back is None:
         return None
     partner, gap, runner_up = forth
-    mutual = (back[0][partner] == np.arange(len(own))) & (gap < reach)
-    matched = mutual & (_MARGIN * gap < np.minimum(runner_up, back[2][partner]))
-    matched &= gap <= 5 * np.median(gap[matched]) + 1 if matched.any() else False
-    unmoved, fewer = mutual & (gap <= SAME_PLACE), min(len(own), len(theirs))
+    partner_back, _, runner_up_back = back
+    mutual = (partner_back[partner] == np.arange(len(own))) & (gap < reach)
+    matched = mutual & (_MARGIN * gap < np.minimum(runner_up, runner_up_back[partner]))
+    if matched.any():
+        matched &= gap <= 5 * np.median(gap[matched]) + 1
+    unmoved = mutual & (gap <= SAME_PLACE)
+    fewer = min(len(own), len(theirs))
     if matched.sum() < 0.9 * fewer:
         matched = unmoved
         if matched.sum() < (0.5 if grouped else 0.9) * fewer:

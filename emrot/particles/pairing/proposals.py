@@ -62,18 +62,12 @@ def hints(a: Listing, b: Listing) -> Iterator[Proposal]:
         yield _by_numbers("id", a.id, b.id)
     if a.uid is not None and b.uid is not None and (are_made_up(a.uid) or are_made_up(b.uid)):
         yield Proposal("uid", a.uid, b.uid, Trust.ORDER)
-    if (
-        a.index is not None
-        and b.index is not None
-        and not (_several_stacks(a) or _several_stacks(b))
-    ):
-        by = "position in the stack"
-        differently_named = own and theirs
-        yield (
-            Proposal(by, a.index, b.index, Trust.ORDER)
-            if differently_named
-            else _by_numbers(by, a.index, b.index)
-        )
+    index_a, index_b = _index_in_one_stack(a), _index_in_one_stack(b)
+    if index_a is not None and index_b is not None:
+        if own and theirs:  # both name their stack, and differently
+            yield Proposal("position in the stack", index_a, index_b, Trust.ORDER)
+        else:
+            yield _by_numbers("position in the stack", index_a, index_b)
     if places := shared_places(a, b):
         yield Proposal(places.by, places.a, places.b, Trust.HINT)
 
@@ -86,26 +80,25 @@ def orders(a: Listing, b: Listing) -> Iterator[Proposal]:
             keys = [x.row + 1.0 if key is None else key for x, key in ((a, own), (b, theirs))]
             yield Proposal(by, keys[0], keys[1], Trust.ORDER)
 
+    indices = _index_in_one_stack(a), _index_in_one_stack(b)
     if a.index is not None and b.index is not None:  # several stacks become one, in row order
-        indices = [None if _several_stacks(side) else side.index for side in (a, b)]
         yield from with_rows("position in the stack", *indices)
     yield Proposal("row order", np.arange(len(a)), np.arange(len(b)), Trust.ORDER, _disorder(a, b))
     yield from with_rows("id as row number", a.id, b.id)
     if any(side.uid is not None and side.uid.max() < 2**32 for side in (a, b)):
         yield from with_rows("uid as row number", a.uid, b.uid)
     if a.index is None or b.index is None:
-        indices = [None if _several_stacks(side) else side.index for side in (a, b)]
         yield from with_rows("position in the stack as row number", *indices)
 
 
 def _by_numbers(by: str, a: Keys, b: Keys) -> Proposal:
-    """Numbers that run from 1 to the count in both tables may be two exports' own numberings."""
+    """Propose numbers. If both run from 1 to the count, they may be two exports' own numberings."""
     counted = all(keys.min() == 1 and keys.max() == len(keys) for keys in (a, b))
     return Proposal(by, a, b, Trust.ORDER if counted else Trust.HINT)
 
 
 def _disorder(a: Listing, b: Listing) -> str:
-    """Say so where one table's numbers suggest that it was sorted."""
+    """Return a notice if one table's numbers suggest that it was sorted, or else nothing."""
     for numbered, other in ((a, b), (b, a)):
         if numbered.id is not None and other.id is None and (np.diff(numbered.id) < 0).any():
             return (
@@ -124,8 +117,9 @@ def _originals(side: Listing) -> _Images | None:
     return None if stack is None or index is None else (stack, index)
 
 
-def _several_stacks(side: Listing) -> bool:
-    return side.stack is not None and len(side.stack.dictionary) > 1
+def _index_in_one_stack(side: Listing) -> Floats | None:
+    """Return the images' numbers, unless they count in several stacks."""
+    return None if side.stack is not None and len(side.stack.dictionary) > 1 else side.index
 
 
 def _image_keys(a: _Images, b: _Images, stacks: list[Text] | None = None) -> tuple[Keys, Keys]:

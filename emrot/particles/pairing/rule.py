@@ -7,13 +7,12 @@ import numpy as np
 
 from emrot.errors import DataError, counted
 from emrot.particles.pairing.evidence import Finding, weigh
-from emrot.particles.pairing.joining import join, join_mates
+from emrot.particles.pairing.joining import in_order, join, join_mates
 from emrot.particles.pairing.listing import Listing, Pairs
 from emrot.particles.pairing.proposals import Proposal, Trust, hints, names, orders
 from emrot.streaming.columns import has_repeats
 from emrot.streaming.scanning import Ints
 
-_REMEDY = "If they list the same particles in the same order, give `--by-order`."
 _FAR_OUTSIDE = 100.0  # voxels or Å; no refinement takes a particle so far over the edge
 
 
@@ -45,35 +44,36 @@ class Pairing:
 
 def confirmation(confirmed_by: tuple[str, ...]) -> str:
     """Say, for a summary, what confirmed a pairing."""
-    *most, last = confirmed_by or [""]
-    if not last:
+    if not confirmed_by:
         return "Nothing else in the two tables could confirm that."
-    return f"Confirmed by {', '.join(most)}{' and ' * bool(most)}{last}."
+    *most, last = confirmed_by
+    return f"Confirmed by {', '.join(most)} and {last}." if most else f"Confirmed by {last}."
 
 
 def pair(a: Listing, b: Listing, by_order: bool = False) -> Pairing:
     """Pair the rows, and leave any notices with `a`. Raise `DataError` if no pairing stands."""
     pairing = _in_order(a, b) if by_order else _best(a, b)
-    outliers = [
-        f"The {x.what} differs widely in {counted(x.disagreeing, 'pair')}: {x.example}."
-        for x in pairing.findings
-        if x.disagreeing and not by_order
-    ]
-    for notice in (*pairing.notices, *outliers):
+    for notice in pairing.notices:
         a.table.notices.add(notice)
+    for finding in pairing.findings:
+        if finding.disagreeing and not by_order:
+            pairs = counted(finding.disagreeing, "pair")
+            a.table.notices.add(f"The {finding.what} differs widely in {pairs}: {finding.example}.")
     return pairing
 
 
 def _best(a: Listing, b: Listing) -> Pairing:
     unproved: Pairing | None = None
-    objections, unshared = list[str](), list[str]()
+    objections: list[str] = []
+    unshared: list[str] = []
     for proposal, is_repeated in _in_turn(a, b):
         pairing = _tried(a, b, proposal, is_repeated)
         if isinstance(pairing, str):
             objections.append(pairing)
         elif not len(pairing.pairs.a):
-            unshared += [proposal.by] if proposal.trust is not Trust.ORDER else []
-        elif _is_proved(proposal, pairing, a, b):
+            if proposal.trust is not Trust.ORDER:
+                unshared.append(proposal.by)
+        elif _is_proved(proposal, pairing):
             return pairing
         elif unproved is None and not objections and _may_stand(proposal, pairing, a, b, unshared):
             unproved = _with_caution(proposal, pairing, a, b)
@@ -102,7 +102,8 @@ def _in_turn(a: Listing, b: Listing) -> Iterator[tuple[Proposal, bool]]:
 
 def _tried(a: Listing, b: Listing, proposal: Proposal, is_repeated: bool) -> Pairing | str:
     """Return a proposal's pairs with the evidence on them, or else what speaks against them."""
-    by, notices = proposal.by, list[str]()
+    by = proposal.by
+    notices = []
     if is_repeated:
         pairs, how, doubtful = join_mates(a, b, proposal.a, proposal.b)
         if len(doubtful) > 0.1 * (len(pairs.a) + len(doubtful)):
@@ -119,29 +120,29 @@ def _tried(a: Listing, b: Listing, proposal: Proposal, is_repeated: bool) -> Pai
             )
     else:
         pairs = join(proposal.a, proposal.b)
-    findings = weigh(a, b, pairs, proposal.trust is Trust.NAME) if len(pairs.a) else []
+    findings = weigh(a, b, pairs, named=proposal.trust is Trust.NAME) if len(pairs.a) else []
     pairing = Pairing(pairs, by, findings, tuple(notices))
     if objection := pairing.objection:
         return f"Paired by {proposal.by}, {objection.example}."
     return pairing
 
 
-def _is_proved(proposal: Proposal, pairing: Pairing, a: Listing, b: Listing) -> bool:
-    """A name needs only agreement. Anything less must fit better than a slip by one row would."""
+def _is_proved(proposal: Proposal, pairing: Pairing) -> bool:
+    """Tell whether pairs are proved: names by agreeing, others by beating a slip of one row."""
     if proposal.trust is Trust.NAME:
         return any(x.confirms for x in pairing.findings)
     return any(x.proves for x in pairing.findings)
 
 
 def _pairs_all(pairing: Pairing, a: Listing, b: Listing) -> bool:
-    is_part = not (a.complete and b.complete)
-    return len(pairing.pairs.a) == (min if is_part else max)(len(a), len(b))
+    needed = max(len(a), len(b)) if a.complete and b.complete else min(len(a), len(b))
+    return len(pairing.pairs.a) == needed
 
 
 def _may_stand(
     proposal: Proposal, pairing: Pairing, a: Listing, b: Listing, unshared: list[str]
 ) -> bool:
-    """Order alone stands only for tables of equal length, whose names do not say otherwise."""
+    """Tell whether unproved pairs may stand. Order needs equal lengths, and no names against it."""
     return proposal.trust is not Trust.ORDER or (_pairs_all(pairing, a, b) and not unshared)
 
 
@@ -158,7 +159,9 @@ def _with_caution(proposal: Proposal, pairing: Pairing, a: Listing, b: Listing) 
 
 def _refusal(a: Listing, b: Listing, objections: list[str], unshared: list[str]) -> str:
     both = f"{a.table.name} and {b.table.name}"
-    remedy = _other_origin(a, b) or (f" {_REMEDY}" if len(a) == len(b) else "")
+    remedy = _other_origin(a, b)
+    if not remedy and len(a) == len(b):
+        remedy = " If they list the same particles in the same order, give `--by-order`."
     by = f", by {' or '.join(dict.fromkeys(unshared))}" if unshared else ""
     if objections:
         nothing = f" They have no particle in common{by}." if unshared else ""
@@ -192,17 +195,25 @@ def _in_order(a: Listing, b: Listing) -> Pairing:
             f"{a.table.name} has {len(a):,} particles and {b.table.name} has {len(b):,}, "
             "but `--by-order` needs equal counts."
         )
-    pairs = Pairs(*[np.arange(min(len(a), len(b)))] * 2)
+    pairs = in_order(min(len(a), len(b)))
     pairing = Pairing(pairs, "row order", weigh(a, b, pairs, named=False))
-    against = [objection.example] if (objection := pairing.objection) else []
-    for proposal in () if against else names(a, b):
+    against = pairing.objection.example if pairing.objection else _misplaced_name(a, b, pairs)
+    if not against:
+        return pairing
+    notice = f"The rows are paired in order, as `--by-order` says, though {against}."
+    return replace(pairing, notices=(notice,))
+
+
+def _misplaced_name(a: Listing, b: Listing, pairs: Pairs) -> str:
+    """Describe the first row that has the name of another row than its partner, if any has."""
+    for proposal in names(a, b):
         differ = np.flatnonzero(proposal.a[pairs.a] != proposal.b[pairs.b])
-        named = join(proposal.a[differ], proposal.b[differ]) if len(differ) else pairs
-        if len(differ) and len(named.a):
-            i, j = int(differ[named.a[0]]), int(differ[named.b[0]])
-            against.append(f"{a.where(i)} has the {proposal.by} of {b.where(j)}")
-    notices = [f"The rows are paired in order, as `--by-order` says, though {x}." for x in against]
-    return replace(pairing, notices=tuple(notices[:1]))
+        if len(differ):
+            named = join(proposal.a[differ], proposal.b[differ])
+            if len(named.a):
+                i, j = int(differ[named.a[0]]), int(differ[named.b[0]])
+                return f"{a.where(i)} has the {proposal.by} of {b.where(j)}"
+    return ""
 
 
 def pair_by_rows(template: Listing, source: Listing, rows: Ints, name: str) -> Pairing:
@@ -211,11 +222,12 @@ def pair_by_rows(template: Listing, source: Listing, rows: Ints, name: str) -> P
     order = np.argsort(places)
     pairs = Pairs(places[order], order)
     pairing = Pairing(pairs, f"the rows in {name}", weigh(template, source, pairs, named=False))
-    against = [objection.example] if (objection := pairing.objection) else []
+    against = [pairing.objection.example] if pairing.objection else []
     for proposal in names(template, source):
         own, theirs = proposal.a[pairs.a], proposal.b[pairs.b]
-        for n in np.flatnonzero((own != theirs) & np.isin(theirs, proposal.a))[:1]:
-            i, j = int(pairs.a[n]), int(pairs.b[n])
+        misplaced = (own != theirs) & np.isin(theirs, proposal.a)
+        if misplaced.any():
+            i, j = int(pairs.a[misplaced.argmax()]), int(pairs.b[misplaced.argmax()])
             against.append(f"{template.where(i)} has another {proposal.by} than {source.where(j)}")
     if against:
         raise DataError(
