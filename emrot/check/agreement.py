@@ -29,11 +29,14 @@ class Agreement:
 
     @classmethod
     def of(cls, images: Images, repair: Repair) -> "Agreement":
-        """Measure under the repair's poses, or those given if the images agree better so."""
+        """Measure the agreement under the repair's poses, or those given if it is better so."""
         slices = _Slices(images, repair)
-        explained = slices.shared_energy(slices.fitted_map())[0]
-        both = [slices, *([_Slices(images, Repair())] if repair else [])]
-        return cls(*max(each.shared_energy(each.terms) for each in both), explained)
+        explained, _ = slices.shared_energy(slices.fitted_map())
+        shared, error = slices.shared_energy(slices.terms)
+        if repair:
+            as_given = _Slices(images, Repair())
+            shared, error = max((shared, error), as_given.shared_energy(as_given.terms))
+        return cls(shared, error, explained)
 
     def shortfall(self, share: float) -> float:
         """Return by how many standard errors the map explains less than this share."""
@@ -44,14 +47,15 @@ class _Slices:
     """The centred images, in their places in the transform, less what every view shows."""
 
     def __init__(self, images: Images, repair: Repair) -> None:
-        scorer, setting, band = images.scorer, images.setting(repair), images.scorer.band
-        rotations = repair.rotations(images.poses)
-        self._scorer, self._rotations = scorer, rotations
+        self._scorer = scorer = images.scorer
+        self._rotations = rotations = repair.rotations(images.poses)
+        setting = images.setting(repair)
         self._filters = setting.ctf * scorer.weights
         self.terms = self._without_round_part(scorer.centred(setting))
 
-        self._inner = np.hypot(*band.waves) <= _RINGS
-        places = np.rint(rotations[:, :2].swapaxes(1, 2) @ band.waves[:, self._inner]).astype(int)
+        waves = scorer.band.waves
+        self._inner = np.hypot(*waves) <= _RINGS
+        places = np.rint(rotations[:, :2].swapaxes(1, 2) @ waves[:, self._inner]).astype(int)
         width = 2 * _RINGS + 1
         self._size = width**3
         groups = np.arange(len(rotations))[:, None] % _GROUPS
@@ -61,15 +65,15 @@ class _Slices:
         """Return the projections, scaled to the images ring by ring: sharpening must not count."""
         projections = self._scorer.projector.project(self._rotations) * self._filters
         projections = self._without_round_part(projections)
-        common, power = (
-            self._scorer.band.ring_means((terms * projections.conj()).real.sum(axis=0))
-            for terms in (self.terms, projections)
-        )
+        ring_means = self._scorer.band.ring_means
+        common = ring_means((self.terms * projections.conj()).real.sum(axis=0))
+        power = ring_means((projections * projections.conj()).real.sum(axis=0))
         return np.asarray(projections * (common.clip(min=0) / (power + _TINY)), np.complex64)
 
     def shared_energy(self, terms: Terms) -> tuple[float, float]:
         """Return the energy of what different images have in common, and its standard error."""
-        sums, weights = self._binned(terms * self._filters), self._binned(self._filters**2).real
+        sums = self._binned(terms * self._filters)
+        weights = self._binned(self._filters**2).real
         products = np.abs(sums.sum(axis=0)) ** 2 - (np.abs(sums) ** 2).sum(axis=0)
         total = weights.sum(axis=0)
         pairs = total**2 - (weights**2).sum(axis=0)
@@ -77,11 +81,12 @@ class _Slices:
         energy = float((products * total)[crossed] @ (1 / pairs[crossed]))
         noise = float((np.abs(terms[:, self._inner]) ** 2).mean())
         variance = noise**2 * (total[crossed] ** 2 / pairs[crossed]).sum() + 2 * noise * abs(energy)
-        return energy, float(np.sqrt(variance)) or np.inf
+        return energy, float(np.sqrt(variance)) if variance else np.inf
 
     def _binned(self, values: Terms | Floats) -> Terms:
         """Sum the values of each group in each voxel of half the transform."""
-        inner, length = values[:, self._inner].ravel(), _GROUPS * self._size
+        inner = values[:, self._inner].ravel()
+        length = _GROUPS * self._size
         real, imaginary = (np.bincount(self._bins, x, length) for x in (inner.real, inner.imag))
         sums = (real + 1j * imaginary).reshape(_GROUPS, -1)
         folded: Terms = (sums + sums[:, ::-1].conj())[:, : self._size // 2]
@@ -89,8 +94,6 @@ class _Slices:
 
     def _without_round_part(self, terms: Terms) -> Terms:
         _, radii = np.unique((self._scorer.band.waves**2).sum(axis=0), return_inverse=True)
-        common, power = (
-            np.bincount(radii, (values * self._filters).sum(axis=0))[radii]
-            for values in (terms.real, self._filters)
-        )
+        common = np.bincount(radii, (terms.real * self._filters).sum(axis=0))[radii]
+        power = np.bincount(radii, (self._filters**2).sum(axis=0))[radii]
         return np.asarray(terms - self._filters * (common / (power + _TINY)), np.complex64)

@@ -37,11 +37,10 @@ class Candidates:
         self.misses_usual_unit = any(fix.pixel_power or fix.factor == 1 / 2 for fix in untold)
         axes = repairs.SHIFT_AXES if poses.shifts.any() else repairs.SHIFT_AXES[:1]
         steps = {by: Repair((fix,)) for by, fix in repairs.STEPS.items()}
-        self._columns: list[tuple[bool, Signs, list[Repair]]] = [
-            (*how, [unit + numbers for unit in same_units])
-            for numbers in [Repair(), *([steps.pop(step)] if step else [])]
-            for same_units, how in product([[Repair()], *told], axes)
-        ]
+        numberings = [Repair(), steps.pop(step)] if step else [Repair()]
+        self._columns: list[tuple[bool, Signs, list[Repair]]] = []
+        for numbers, same_units, (swap, signs) in product(numberings, [[Repair()], *told], axes):
+            self._columns.append((swap, signs, [unit + numbers for unit in same_units]))
         self._columns += [(*axes[0], [numbers]) for numbers in steps.values()]
         self.columns = [self.repairs_of((0, column))[0] for column in range(len(self._columns))]
 
@@ -49,26 +48,27 @@ class Candidates:
         """Return the repairs that lead to a cell, the simplest first."""
         swap, signs, rests = self._columns[cell[1]]
         pairs = product(self._rows[cell[0]], rests)
-        return sorted(
-            (x + repairs.axes_repair(swap, signs, x) + rest for x, rest in pairs), key=len
-        )
+        found = [first + repairs.axes_repair(swap, signs, first) + rest for first, rest in pairs]
+        return sorted(found, key=len)
 
     def other_units(self, column: int) -> tuple[list[int], list[int]]:
         """Return the columns with another new unit than this one: the near ones, and the far."""
         places = [(swap, signs, x[0].step, x[0].rescales) for swap, signs, x in self._columns]
-        near, far = list[int](), list[int]()
         size = typical_size(self.columns[column].shifts(self.poses))
-        for other, place in enumerate(places):
-            if place == places[column] and other != column:
-                ratio = typical_size(self.columns[other].shifts(self.poses)) / size
-                (near if 1 / _NEAR_UNIT < ratio < _NEAR_UNIT else far).append(other)
-        return near, far
+        ratios = {
+            other: typical_size(self.columns[other].shifts(self.poses)) / size
+            for other, place in enumerate(places)
+            if place == places[column] and other != column
+        }
+        near = [other for other, ratio in ratios.items() if 1 / _NEAR_UNIT < ratio < _NEAR_UNIT]
+        return near, [other for other in ratios if other not in near]
 
     def single_mistakes(self) -> dict[Cell, Repair]:
         """Return the cells that one fix leads to."""
         mirrors = range(min(len(self.columns), len(repairs.SHIFT_AXES) // 2))
         cells = [*product(range(len(self._rows)), mirrors), *product([0], range(len(self.columns)))]
-        return {cell: x for cell in cells if len(x := self.repairs_of(cell)[0]) == 1}
+        simplest = {cell: self.repairs_of(cell)[0] for cell in cells}
+        return {cell: repair for cell, repair in simplest.items() if len(repair) == 1}
 
 
 def can_tell_scale(poses: ImagePoses, shifts: Floats, scaled: Floats) -> bool:
@@ -81,9 +81,8 @@ def can_tell_scale(poses: ImagePoses, shifts: Floats, scaled: Floats) -> bool:
     if new_size >= size:
         return new_size - size > _LEAST_CHANGE
     angstrom, pixels = _SHIFT_ERROR
-    return bool(
-        size * (size - new_size) > max(angstrom, pixels * np.median(poses.pixel_sizes)) ** 2
-    )
+    fair_error = max(angstrom, pixels * np.median(poses.pixel_sizes))
+    return bool(size * (size - new_size) > fair_error**2)
 
 
 def typical_size(shifts: Floats) -> float:

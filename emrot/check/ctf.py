@@ -37,10 +37,9 @@ def ctf_forms(fields: Mapping[str, Floats], frequencies: Pixels, count: int) -> 
         return [CtfForm(mean, mean), CtfForm(flat, flat)]
 
     def both(**changes: Floats) -> tuple[Pixels, Pixels]:
+        changed = {**fields, **changes}
         mirror = np.array([[1], [-1]], np.float32)
-        return _ctf({**fields, **changes}, frequencies), _ctf(
-            {**fields, **changes}, frequencies * mirror
-        )
+        return _ctf(changed, frequencies), _ctf(changed, frequencies * mirror)
 
     plain, mirrored = both()
     forms = [
@@ -49,9 +48,10 @@ def ctf_forms(fields: Mapping[str, Floats], frequencies: Pixels, count: int) -> 
         CtfForm(plain**2, mirrored**2, _AS_IF.format("multiplied by their CTF")),
         CtfForm(flat, flat, "The images fit best with no CTF, so the table's may not be theirs."),
     ]
-    for voltage in () if "voltage" in fields else _OTHER_VOLTAGES:
-        remark = f"The images fit best with the CTF of {voltage:g} kV."
-        forms.append(CtfForm(*both(voltage=np.array([voltage])), remark))
+    if "voltage" not in fields:
+        for voltage in _OTHER_VOLTAGES:
+            remark = f"The images fit best with the CTF of {voltage:g} kV."
+            forms.append(CtfForm(*both(voltage=np.array([voltage])), remark))
     return forms
 
 
@@ -65,7 +65,8 @@ def _ctf(fields: Mapping[str, Floats], frequencies: Pixels) -> Pixels:
     )
     volts = 1000 * kilovolts
     wavelength = 12.2643 / np.sqrt(volts * (1 + 0.978476e-6 * volts))  # Å
-    squared, direction = (frequencies**2).sum(axis=0), np.arctan2(frequencies[1], frequencies[0])
+    squared = (frequencies**2).sum(axis=0)
+    direction = np.arctan2(frequencies[1], frequencies[0])
     defocus = (u + v + (u - v) * np.cos(2 * (direction - np.radians(angle)))) / 2
     aberration = np.pi * wavelength * squared * (defocus - 0.5e7 * cs * wavelength**2 * squared)
     values: Pixels = np.sin(aberration + np.radians(phase_shift) + np.arcsin(contrast.clip(0, 1)))

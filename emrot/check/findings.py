@@ -11,7 +11,7 @@ from emrot.check.repairs import Repair
 from emrot.check.sample import Sample
 from emrot.check.scoring import lead, standard_error
 from emrot.check.search import ALIKE, CLEAR, LEAST_GAIN, LIKELY, Search
-from emrot.check.verdict import Evidence, second_groups
+from emrot.check.verdict import Evidence, Objection, second_groups
 from emrot.errors import counted, listing
 from emrot.formats.mrc import MrcFile
 
@@ -22,19 +22,6 @@ _OTHER_CAUSES = (
     "Check that the map comes from the same refinement as the poses, and has not been turned or "
     "moved since; that the images are in the table's order; and that the pixel sizes are right. "
     "The angles may also have a mistake that is on no list."
-)
-_HAND = (
-    "The absolute hand cannot be checked from images: a mirrored map fits as well, with poses that "
-    "are mirrored too."
-)
-_MIRRORED_MAP = (
-    "The repaired poses fit the map as it was given. If it is the map that is wrong, mirror the "
-    "map and keep the table. A tilt of the wrong sign looks the same as a map mirrored in z."
-)
-_MIRRORED_IMAGES = "The repaired poses fit the images as they are."
-_MIRROR_CENTRE = (
-    "The mirror is taken to pass through pixel N//2. It could not be told from one through the "
-    "middle of the box, which would move every particle by a pixel."
 )
 _OFF_CENTRE = (
     "The images match better when the map is moved by a few Å, so its centre is not quite that of "
@@ -53,16 +40,11 @@ def headline(search: Search, evidence: Evidence) -> str:
 
 def findings(search: Search, evidence: Evidence, sample: Sample, volume: MrcFile) -> Iterator[str]:
     """Yield the sentences that follow the verdict, the weightier ones first."""
-    if objection := evidence.objection:
-        if objection.concerns_map:
-            stacks = listing(sorted({stack.name for stack in sample.stacks}), 1)
-            yield (
-                f"{_OTHER_CAUSES} The map is {volume.width:.0f} Å wide, and the images are "
-                f"{search.images.scorer.band.width:.0f} Å. They were read from {stacks}."
-            )
-        if objection.lead is not None and objection.lead < CLEAR:
-            yield f"This may be for want of images. {_more_particles(sample, objection.lead)}"
-    yield from [_OFF_CENTRE] * evidence.is_off_centre
+    objection = evidence.objection
+    if objection:
+        yield from _causes_of_no_fit(search, objection, sample, volume)
+    if evidence.is_off_centre:
+        yield _OFF_CENTRE
     if evidence.explained is not None and not objection:
         yield (
             f"The map has only about {round(evidence.explained, 1):.0%} of what the images agree "
@@ -71,55 +53,82 @@ def findings(search: Search, evidence: Evidence, sample: Sample, volume: MrcFile
     if evidence.beats_baselines and not (objection and objection.concerns_map):
         if search.images.is_inverted:
             yield "The images' contrast is inverted relative to the map's, which was allowed for."
-        yield from filter(None, [search.images.ctf.remark])
+        if search.images.ctf.remark:
+            yield search.images.ctf.remark
     if not objection:
-        names = {fix.name for fix in search.repair.fixes}
-        yield from _other_groups(search)
-        yield from [_MIRRORED_MAP] * ("mirrored-map" in names)
-        yield from [_MIRRORED_IMAGES] * ("mirrored-images" in names)
-        yield from [_MIRROR_CENTRE] * (not search.knows_mirror)
-        yield from _slightly_better(search)
-        yield from _rivals_left(search, sample)
-        yield from _shifts_untold(search, "shift-unit" in names)
-        yield _HAND
+        yield from _reservations(search, sample)
 
 
-def _other_groups(search: Search) -> Iterator[str]:
+def _causes_of_no_fit(
+    search: Search, objection: Objection, sample: Sample, volume: MrcFile
+) -> Iterator[str]:
+    if objection.concerns_map:
+        stacks = listing(sorted({stack.name for stack in sample.stacks}), 1)
+        yield (
+            f"{_OTHER_CAUSES} The map is {volume.width:.0f} Å wide, and the images are "
+            f"{search.images.scorer.band.width:.0f} Å. They were read from {stacks}."
+        )
+    if objection.lead is not None and objection.lead < CLEAR:
+        yield f"This may be for want of images. {_more_particles(sample, objection.lead)}"
+
+
+def _reservations(search: Search, sample: Sample) -> Iterator[str]:
+    """Yield what stays open although the poses fit, as given or with their repair."""
+    names = {fix.name for fix in search.repair.fixes}
     # A symmetry mate with other shifts is no second group, however far its images are.
     differs = search.likeness[:, [search.cell[1]]] < _OTHER_ROTATION
-    if repair := _best_of(search, differs & second_groups(search, 0.2, CLEAR)):
+    if repair := _best_of(search, differs & second_groups(search, share=0.2, by=CLEAR)):
         yield (
             f"A part of the rows seems to need the repair '{repair.label}'. If the table was "
             "merged from several, check each of those."
         )
-
-
-def _slightly_better(search: Search) -> Iterator[str]:
-    """Name a candidate that is surely better, though by too little to be trusted as a repair."""
+    if "mirrored-map" in names:
+        yield (
+            "The repaired poses fit the map as it was given. If it is the map that is wrong, "
+            "mirror the map and keep the table. A tilt of the wrong sign looks the same as a map "
+            "mirrored in z."
+        )
+    if "mirrored-images" in names:
+        yield "The repaired poses fit the images as they are."
+    if not search.knows_mirror:
+        yield (
+            "The mirror is taken to pass through pixel N//2. It could not be told from one through "
+            "the middle of the box, which would move every particle by a pixel."
+        )
+    # A candidate may be surely better, though by too little to be trusted as a repair.
     if repair := _best_of(search, lead(search.scores, search.grid) <= -CLEAR):
         yield (
             f"The repair '{repair.label}' does better, but by less than {LEAST_GAIN:.0%} of the "
             "score, so it is not made. Look into it if the map is nearly symmetric."
         )
+    yield from _rivals_left(search, sample)
+    yield from _shifts_untold(search, found_unit="shift-unit" in names)
+    yield (
+        "The absolute hand cannot be checked from images: a mirrored map fits as well, with poses "
+        "that are mirrored too."
+    )
 
 
 def _best_of(search: Search, marked: NDArray[np.bool_]) -> Repair:
+    """Return the repair of the best marked cell, or the empty repair if none is marked."""
+    means = search.grid.mean(axis=0)
     cells = [(int(row), int(column)) for row, column in np.argwhere(marked)]
-    best = max(cells, key=search.grid.mean(axis=0).__getitem__, default=(0, 0))
+    best = max(cells, key=lambda cell: means[cell], default=(0, 0))
     return search.candidates.repairs_of(best)[0]
 
 
 def _rivals_left(search: Search, sample: Sample) -> Iterator[str]:
     """Name the repairs that equal the chosen one, and the mistakes that were not ruled out."""
-    candidates, (row, column) = search.candidates, search.cell
-    chosen = candidates.repairs_of(search.cell)[0]
+    row, column = search.cell
+    chosen = search.candidates.repairs_of(search.cell)[0]
     leads = lead(search.scores, search.grid)
     near = [(int(other), column) for other in np.flatnonzero(leads[:, column] < LIKELY)]
     near += [(row, int(other)) for other in np.flatnonzero(leads[row] < LIKELY)]
-    same, harmless, open_leads = list[str](), list[str](), dict[str, float]()
+    same, harmless = [], []
+    open_leads = {}
     for cell in dict.fromkeys([search.cell, *near]):
         is_alike = search.likeness[cell] > ALIKE
-        for rival in candidates.repairs_of(cell):
+        for rival in search.candidates.repairs_of(cell):
             further = _without(rival, chosen)
             if is_alike and len(rival) == len(chosen) and further:
                 same.append(repr(rival.label))
@@ -133,16 +142,16 @@ def _rivals_left(search: Search, sample: Sample) -> Iterator[str]:
     if open_leads:
         more = _more_particles(sample, min(open_leads.values()))
         yield f"These mistakes could not be ruled out: {listing(open_leads, 4)}. {more}"
-    if same := list(dict.fromkeys(same)):
+    if same:
         yield (
             "The mistake might also be one of these, which give nearly the same images and so "
-            f"need nearly the same repair: {listing(same, 4)}."
+            f"need nearly the same repair: {listing(dict.fromkeys(same), 4)}."
         )
-    if harmless := list(dict.fromkeys(harmless)):
+    if harmless:
         yield (
             "These mistakes could not be told, since they hardly change the images at "
             f"{search.images.scorer.band.resolution:.0f} Å, as with a symmetric map or small "
-            f"shifts: {listing(harmless, 4)}."
+            f"shifts: {listing(dict.fromkeys(harmless), 4)}."
         )
 
 
@@ -164,7 +173,7 @@ def _shifts_untold(search: Search, found_unit: bool) -> Iterator[str]:
 
 
 def _more_particles(sample: Sample, lead_so_far: float) -> str:
-    """A lead grows with the square root of the number of images."""
+    """Say how many images might decide. A lead grows with the square root of their number."""
     needed = len(sample) * max((CLEAR + 1) / max(lead_so_far, 1), 1.5) ** 2
     unit = 10 ** floor(log10(needed))
     needed = ceil(needed / unit) * unit

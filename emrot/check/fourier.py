@@ -57,7 +57,7 @@ class Band:
 
     @cached_property
     def frequencies(self) -> Pixels:
-        """The same in 1/Å."""
+        """The ``(2, m)`` frequencies of the `waves`, in 1/Å."""
         return (self.waves / self.width).astype(np.float32)
 
     def ring_means(self, values: Floats) -> Floats:
@@ -69,7 +69,8 @@ class Band:
     def terms_of(self, image: Pixels, pixel_size: float) -> Terms:
         """Return the terms of a square image, whose centre is its pixel N//2."""
         basis = _basis(len(image), pixel_size / self.width, self.rings)
-        if not (spread := float(image.max()) - float(image.min())):
+        spread = float(image.max()) - float(image.min())
+        if spread == 0:
             return np.zeros(self.waves.shape[1], np.complex64)
         levelled = image / np.float32(spread)
         levelled -= levelled.mean()
@@ -100,12 +101,14 @@ def read_images(
     for row, place in enumerate(places):
         if place:
             wanted[place[0]].append((place[1], row))
-    terms, done = np.zeros((len(places), band.waves.shape[1]), np.complex64), 0
+    terms = np.zeros((len(places), band.waves.shape[1]), np.complex64)
+    done = 0
     for file, pairs in wanted.items():
         sections, rows = zip(*sorted(pairs), strict=True)
         for row, image in zip(rows, file.sections(sections), strict=True):
             terms[row] = band.terms_of(image, float(pixel_sizes[row]))
-            if not (done := done + 1) % 50:
+            done += 1
+            if done % 50 == 0:
                 report(done / len(places))
     return terms
 
@@ -145,11 +148,12 @@ def _coarse_map(file: MrcFile, width: float, size: int) -> Pixels:
     for number, section in enumerate(file.sections(range(len(file)))):
         planes.append(down @ section @ along.T)
         corners.append(section[[0, 0, -1, -1], [0, -1, 0, -1]])
-        if not number % 32:
+        if number % 32 == 0:
             report(number / len(file))
     solvent = np.median(corners) * np.outer(down.sum(axis=1), along.sum(axis=1))
     volume: Pixels = np.tensordot(across, planes - solvent, 1)
-    if not (highest := np.abs(volume).max()) > 1e-4 * np.abs(solvent).max():
+    highest = np.abs(volume).max()
+    if not highest > 1e-4 * np.abs(solvent).max():
         raise DataError(f"{file.path} is blank: its middle {width:g} Å hold no density.")
     volume /= highest
     return volume.transpose([file.axes.index(axis) for axis in (2, 1, 0)])

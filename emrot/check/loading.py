@@ -15,7 +15,7 @@ from emrot.errors import DataError, counted
 from emrot.formats.mrc import MrcFile
 from emrot.particles import ParticleTable
 from emrot.streaming import PathLike
-from emrot.streaming.columns import Floats
+from emrot.streaming.columns import Floats, Ints
 
 _SAME_SIZE = 0.02  # pixel sizes that differ by less than this share
 
@@ -36,11 +36,9 @@ def open_map(path: PathLike) -> MrcFile:
 def load(table: ParticleTable, sample: Sample, volume: MrcFile) -> tuple[Images, list[CtfForm]]:
     """Return the images, and the forms of the CTF that they may have."""
     numbered = list(zip(sample.stacks, sample.indices.tolist(), strict=True))
-    files = [
-        (stack.place(min(max(index, 1), stack.count)) or (stack.files[0], 0))[0]
-        for stack, index in numbered
-    ]
-    boxes, pixels = np.array([file.shape[2] for file in files]), _pixel_sizes(table, sample, files)
+    files = [stack.nearest_file(index) for stack, index in numbered]
+    boxes = np.array([file.shape[2] for file in files])
+    pixels = _pixel_sizes(table, sample, files, boxes)
     band = Band.choose(float(np.median(boxes * pixels)), max(pixels.max(), *volume.pixel_sizes))
     _note_map(table, volume, band)
     with stage(0, 0.5):
@@ -58,33 +56,40 @@ def load(table: ParticleTable, sample: Sample, volume: MrcFile) -> tuple[Images,
     _note_ctf(table, sample)
     forms = ctf_forms(sample.fields, band.frequencies, len(sample))
     aligned = sample.fields.get("alignment_pixel_size", pixels)
-    other_sizes = [volume.pixel_sizes[2], float(np.median(pixels)), float(np.median(aligned))]
-    image_slip = float(np.median(pixels / sample.poses.pixel_sizes)) * (boxes % 2 == 0).all()
+    pixel_ratio = float(np.median(pixels / sample.poses.pixel_sizes))
     by_axis = [volume.axes.index(axis) for axis in range(3)]
-    map_slips = [volume.pixel_sizes[k] * (volume.shape[k] % 2 == 0) for k in by_axis]
-    whitened = dict(zip(steps, map(scorer.whitened, terms), strict=True))
-    slips = image_slip, map_slips
-    return Images(scorer, sample.poses, whitened, forms[0], other_sizes, slips), forms
+    images = Images(
+        scorer=scorer,
+        poses=sample.poses,
+        terms=dict(zip(steps, map(scorer.whitened, terms), strict=True)),
+        ctf=forms[0],
+        other_sizes=[volume.pixel_sizes[2], float(np.median(pixels)), float(np.median(aligned))],
+        image_slip=pixel_ratio if (boxes % 2 == 0).all() else 0.0,
+        map_slips=[volume.pixel_sizes[k] if volume.shape[k] % 2 == 0 else 0.0 for k in by_axis],
+    )
+    return images, forms
 
 
-def _pixel_sizes(table: ParticleTable, sample: Sample, files: list[MrcFile]) -> Floats:
+def _pixel_sizes(table: ParticleTable, sample: Sample, files: list[MrcFile], boxes: Ints) -> Floats:
     """Return the size of each image's pixels, which is not the table's if it was downsampled."""
     stated = sample.poses.pixel_sizes
-    boxes = np.array([file.shape[2] for file in files])
     in_header = np.array([file.pixel_sizes[2] for file in files])
     stated_boxes = sample.fields.get("box", boxes)
     is_cropped = (in_header != 1) & np.isclose(in_header, stated, _SAME_SIZE)
     is_resampled = (stated_boxes > 0) & (stated_boxes != boxes) & ~is_cropped
     sizes = np.where(is_resampled, stated * stated_boxes / boxes, stated)
-    for row in np.flatnonzero(is_resampled)[:1]:
+    if is_resampled.any():
+        row = int(is_resampled.argmax())
         table.notices.add(
             f"{table.name} has a box of {stated_boxes[row]:g} pixels, but the images of "
             f"{files[row].path} are {boxes[row]} wide. They are taken as resampled, to "
             f"{sizes[row]:.4g} Å."
         )
     # Many programs write 1 into the header, whatever the pixel size is.
-    differs = ~np.isin(in_header, (0, 1)) & ~np.isclose(in_header, sizes, _SAME_SIZE)
-    for row in np.flatnonzero(differs & ~is_resampled)[:1]:
+    is_known = ~np.isin(in_header, (0, 1))
+    differs = is_known & ~is_resampled & ~np.isclose(in_header, sizes, _SAME_SIZE)
+    if differs.any():
+        row = int(differs.argmax())
         table.notices.add(
             f"The pixel size is taken as {sizes[row]:g} Å, though the header of {files[row].path} "
             f"says {in_header[row]:g} Å. If the header is right, give that with `--angpix`."

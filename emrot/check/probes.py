@@ -9,7 +9,6 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from emrot.check.candidates import can_tell_scale
-from emrot.check.scoring import Setting
 from emrot.check.search import NOISE_FREE_IMAGES, Search
 from emrot.formats.mrc import Pixels
 from emrot.particles import Rotations
@@ -33,7 +32,8 @@ class Probes:
     """Scores for changes to the poses that a search chose."""
 
     def __init__(self, search: Search) -> None:
-        self._search, self._scorer = search, search.images.scorer
+        self._search = search
+        self._scorer = search.images.scorer
         self._rotations = search.repair.rotations(search.images.poses)
         self._setting = search.images.setting(search.repair)
         # The sample is in random order, so the next rows are random ones.
@@ -42,41 +42,40 @@ class Probes:
 
     def baselines(self) -> dict[str, Pixels]:
         """Return the scores that an image gets from what all projections have in common."""
-        rotations, setting, others = self._rotations, self._setting, range(1, _DRAWS + 1)
-        quaternions = np.random.default_rng(0).normal(size=(_DRAWS, len(rotations), 4))
+        setting = self._setting
+        quaternions = np.random.default_rng(0).normal(size=(_DRAWS, len(self._rotations), 4))
         quaternions /= np.linalg.norm(quaternions, axis=-1, keepdims=True)
         random = list(Convention("quaternion").to_matrix(quaternions))
+        others = range(1, _DRAWS + 1)
         mispaired = [replace(setting, images=np.roll(setting.images, by, axis=0)) for by in others]
-        scores = self._scorer.scores([rotations], mispaired)[:, 0]
+        scores = self._scorer.scores([self._rotations], mispaired)[:, 0]
         return {
             "mispaired images": np.mean([np.roll(scores[:, by - 1], -by) for by in others], axis=0),
-            "random rotations": self._scorer.scores(random, [setting]).mean(axis=(1, 2)),
-            "other rows' rotations": self._scorer.scores(self._borrowed, [setting]).mean(
-                axis=(1, 2)
-            ),
+            "random rotations": self._scores(random).mean(axis=1),
+            "other rows' rotations": self._scores(self._borrowed).mean(axis=1),
         }
 
     def turns(self) -> Rivals:
-        """Turn the map a little about each axis, and the images about their centre."""
+        """Score the map turned a little about each axis, and the images about their centre."""
         turns = [axis_rotation(axis, np.array(by)) for axis in np.eye(3) for by in (_TURN, -_TURN)]
+        of_map = [self._rotations @ turn for turn in turns]
         in_plane = [turn @ self._rotations for turn in turns[-2:]]
-        return self._rivals(
-            [*(self._rotations @ turn for turn in turns), *in_plane], [self._setting]
-        )
+        return self._rivals(of_map + in_plane)
 
     def mirrors(self) -> Rivals:
-        """Mirror the map in each axis, and through its centre. Not every repair is tried so."""
+        """Score the map mirrored in each axis and in its centre. Not every repair is tried so."""
         turned_over = np.diag([1, 1, -1]) @ self._rotations
         signs = [*(1 - 2 * np.eye(3)), -np.ones(3)]
-        return self._rivals([turned_over * each for each in signs], [self._setting])
+        return self._rivals([turned_over * each for each in signs])
 
     def other_readings(self, extra_turns: Floats) -> Rivals:
-        """Make the repair on other angles that stand for the same rotations.
+        """Score the repair when it is made on other angles that stand for the same rotations.
 
         If those do as well, a conversion has hidden the mistake in some rows, and the repair would
         mend only the rest. `extra_turns` are the turns S that the table keeps apart.
         """
-        poses, repair = self._search.images.poses, self._search.repair
+        poses = self._search.images.poses
+        repair = self._search.repair
         angles = poses.euler_angles
         assert angles.convention
         middle = np.array(angles.convention.order) == 1
@@ -86,11 +85,12 @@ class Probes:
         readings = [extra_turns @ repair.rotations(stored)]
         if np.allclose(twins.rotations.matrices, angles.matrices):
             readings.append(repair.rotations(twins))
-        return self._rivals(readings, [self._setting])
+        return self._rivals(readings)
 
     def telling_factors(self) -> list[float]:
         """Return 1, and the factors for the shifts that would prove something by scoring better."""
-        shifts, poses = self._setting.shifts, self._search.images.poses
+        shifts = self._setting.shifts
+        poses = self._search.images.poses
         return [1, *(x for x in _SCALES if can_tell_scale(poses, shifts, x * shifts))]
 
     def scaled_shifts(self, factors: Sequence[float], borrowed: bool = False) -> Pixels:
@@ -114,7 +114,10 @@ class Probes:
         settings = [replace(self._setting, shifts=each) for each in shifts]
         return self._scorer.scores([self._rotations], settings)[:, 0]
 
-    def _rivals(self, rotations: Sequence[Floats], settings: Sequence[Setting]) -> Rivals:
-        scores = self._scorer.scores(rotations, settings)
-        clean = self._scorer.scores(rotations, [replace(x, images=self._clean) for x in settings])
-        return Rivals(scores.reshape(len(scores), -1), clean.mean(axis=0).ravel())
+    def _scores(self, rotations: Sequence[Floats]) -> Pixels:
+        return self._scorer.scores(rotations, [self._setting])[..., 0]
+
+    def _rivals(self, rotations: Sequence[Floats]) -> Rivals:
+        scores = self._scores(rotations)
+        clean = self._scorer.scores(rotations, [replace(self._setting, images=self._clean)])
+        return Rivals(scores, likeness=clean.mean(axis=0).ravel())

@@ -30,7 +30,7 @@ class ImagePoses:
 
     @property
     def euler_angles(self) -> Rotations:
-        """The table's own Euler angles, if it has such."""
+        """The table's own Euler angles in degrees, or the usual ones if it has none."""
         own = self.rotations.convention
         if own and own.form.kind == "euler" and not own.form.radians:
             return self.rotations
@@ -80,7 +80,7 @@ class Repair:
 
     @property
     def label(self) -> str:
-        return " + ".join(fix.label for fix in self.fixes) or AS_GIVEN
+        return " + ".join(fix.label for fix in self.fixes) if self.fixes else AS_GIVEN
 
     @property
     def step(self) -> int:
@@ -105,7 +105,8 @@ class Repair:
         return self.signs("image")[:, None] * matrices * self.signs("map")
 
     def shifts(self, poses: ImagePoses) -> Floats:
-        shifts, pixels = poses.shifts, poses.pixel_sizes[:, None]
+        shifts = poses.shifts
+        pixels = poses.pixel_sizes[:, None]
         # The table's own mistakes are undone first, and then it follows the images and the map.
         for fix in sorted(self.fixes, key=lambda fix: not fix.swaps_shifts):
             shifts = shifts[:, ::-1] if fix.swaps_shifts else shifts
@@ -128,14 +129,15 @@ def _inverse(angles: Rotations) -> Floats:
 def _read_as(
     convention: Convention | None, order: Sequence[int], angles: Rotations, unit: float = 1
 ) -> Floats:
+    """Return the matrices of the angles in another `order`, `unit` or (unless None) convention."""
     convention = convention or angles.convention
     assert convention
     return convention.to_matrix(angles.values[:, list(order)] * unit)
 
 
 def _swapped(order: Sequence[int], which: str) -> Fix:
-    label, cause = f"{which} angles swapped", f"the {which} Euler angles are swapped"
-    return Fix("swapped-angles", label, cause, partial(_read_as, None, order))
+    cause = f"the {which} Euler angles are swapped"
+    return Fix("swapped-angles", f"{which} angles swapped", cause, partial(_read_as, None, order))
 
 
 _INVERSE = Fix("inverse-rotation", "inverse", "the rotations are the inverse ones", _inverse)
@@ -242,7 +244,10 @@ def axes_repair(swap: bool, signs: Signs, after: Repair) -> Repair:
     """Return what gives the shifts these axes and signs, beyond what the repair `after` does."""
     for fix in after.fixes:
         signs = tuple(a * b for a, b in zip(signs, fix.shift_signs, strict=True))
-    return Repair(tuple(filter(None, [_SWAPPED_SHIFTS if swap else None, _SHIFT_SIGNS.get(signs)])))
+    fixes = [_SWAPPED_SHIFTS] if swap else []
+    if signs in _SHIFT_SIGNS:
+        fixes.append(_SHIFT_SIGNS[signs])
+    return Repair(tuple(fixes))
 
 
 def mirror_variants(fix: Fix, image_pixel: float, map_pixels: Sequence[float]) -> list[Fix]:
@@ -250,14 +255,16 @@ def mirror_variants(fix: Fix, image_pixel: float, map_pixels: Sequence[float]) -
 
     The pixels are those by which a reversal moves the centre: none in a box of odd width.
     """
-    variants, middle = [], ", about the middle of the box and not its pixel N//2"
-    if any(slip := tuple(-x * (sign < 0) for x, sign in zip(map_pixels, fix.map, strict=True))):
+    variants = []
+    middle = ", about the middle of the box and not its pixel N//2"
+    slip = tuple(-np.where(np.array(fix.map) < 0, map_pixels, 0.0))
+    if any(slip):
         variants.append(replace(fix, map_slip=slip, cause=fix.cause + middle))
-    if axis := fix.mirrors_ctf:
-        cause = f"the poses, but not the CTF, are those of images mirrored in {axis}"
+    if fix.mirrors_ctf:
+        cause = f"the poses, but not the CTF, are those of images mirrored in {fix.mirrors_ctf}"
         variants.append(replace(fix, mirrors_ctf="", cause=cause))
-        if any(slip := tuple(-image_pixel * (sign < 0) for sign in fix.shift_signs)):
-            variants += [
-                replace(x, image_slip=slip, cause=x.cause + middle) for x in (fix, *variants)
-            ]
+        slip = tuple(-np.where(np.array(fix.shift_signs) < 0, image_pixel, 0.0))
+        if any(slip):
+            for variant in [fix, *variants]:
+                variants.append(replace(variant, image_slip=slip, cause=variant.cause + middle))
     return variants

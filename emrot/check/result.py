@@ -102,6 +102,7 @@ class PoseCheck:
     def _figures(self) -> str:
         details = self._details
         baseline = max(self.scores[label].score for label in details.baselines)
-        scores = [f"{self.scores[AS_GIVEN].score:.3f} as given"]
-        scores += [f"{self.scores[details.chosen].score:.3f} repaired"] * bool(self.repairs)
-        return f"{details.scope} Score: {', '.join(scores)}, {baseline:.3f} baseline."
+        scores = f"{self.scores[AS_GIVEN].score:.3f} as given"
+        if self.repairs:
+            scores += f", {self.scores[details.chosen].score:.3f} repaired"
+        return f"{details.scope} Score: {scores}, {baseline:.3f} baseline."

@@ -24,7 +24,7 @@ class Setting:
 
 
 class Scorer:
-    """A score is the correlation of an image with its projection, after both were whitened."""
+    """Scores each image by its correlation with its projection, after both were whitened."""
 
     def __init__(self, band: Band, projector: Projector, images: Terms) -> None:
         self.band, self.projector = band, projector

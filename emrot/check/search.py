@@ -32,8 +32,8 @@ class Images:
     terms: Mapping[int, Terms]  # by what is added to each image's number
     ctf: CtfForm
     other_sizes: Sequence[float]  # of pixels that the shifts may have counted in
-    # How far reversing the pixels moves the centre: in the table's pixels, and in Å for the map.
-    slips: tuple[float, Sequence[float]]
+    image_slip: float  # how far reversing an image's pixels moves its centre, in the table's pixels
+    map_slips: Sequence[float]  # the same for the map along x, y and z, in Å
     is_inverted: bool = False
 
     def setting(self, repair: Repair) -> Setting:
@@ -42,10 +42,6 @@ class Images:
 
     def scores(self, repair: Repair) -> Pixels:
         return self.scorer.scores([repair.rotations(self.poses)], [self.setting(repair)])[:, 0, 0]
-
-    def inverted(self) -> "Images":
-        terms = {step: -terms for step, terms in self.terms.items()}
-        return replace(self, terms=terms, is_inverted=not self.is_inverted)
 
 
 @dataclass(frozen=True)
@@ -79,7 +75,16 @@ def search(images: Images, forms: Sequence[CtfForm]) -> Search:
         cell = _likeliest_alike(candidates, grid, likeness, cell)
         repair, knows_mirror = _best_variant(images, candidates.repairs_of(cell)[0])
         scores = images.scores(repair)
-    return Search(images, candidates, grid, likeness, cell, repair, scores, knows_mirror)
+    return Search(
+        images=images,
+        candidates=candidates,
+        grid=grid,
+        likeness=likeness,
+        cell=cell,
+        repair=repair,
+        scores=scores,
+        knows_mirror=knows_mirror,
+    )
 
 
 def beats(scores: Pixels, others: Pixels, by: float) -> NDArray[np.bool_]:
@@ -100,22 +105,30 @@ def _first_look(images: Images, forms: Sequence[CtfForm]) -> tuple[Images, int]:
     row, column = np.unravel_index(np.abs(means).argmax(), means.shape)
     step, form, _ = trials[column]
     images = replace(images, ctf=form)
-    return images.inverted() if means[row, column] < 0 else images, step
+    if means[row, column] < 0:
+        terms = {step: -terms for step, terms in images.terms.items()}
+        images = replace(images, terms=terms, is_inverted=True)
+    return images, step
 
 
 def _score_all(images: Images, candidates: Candidates) -> tuple[Pixels, Cell]:
     """Return the grid of scores, and the simplest cell that the best does not clearly beat."""
-    grid = images.scorer.scores(candidates.rotations, [*map(images.setting, candidates.columns)])
+    settings = [images.setting(column) for column in candidates.columns]
+    grid = images.scorer.scores(candidates.rotations, settings)
     means = grid.mean(axis=0)
     beaten = beats(grid.reshape(len(grid), -1)[:, means.argmax()], grid, CLEAR)
-    chosen, fixes = (0, 0), np.inf
+    chosen = (0, 0)
+    if not beaten[chosen]:
+        return grid, chosen
     # Of each number of fixes only the best counts: a poorer cell may be unbeaten by being noisy.
-    ranked = np.argwhere(means >= means[~beaten].min()).tolist() if beaten[chosen] else []
+    fewest_fixes = np.inf
+    ranked = np.argwhere(means >= means[~beaten].min()).tolist()
     for row, column in sorted(ranked, key=lambda cell: -means[cell[0], cell[1]]):
-        if (count := len(candidates.repairs_of((row, column))[0])) < fixes:
+        fixes = len(candidates.repairs_of((row, column))[0])
+        if fixes < fewest_fixes:
             if beaten[row, column]:
                 break
-            chosen, fixes = (row, column), count
+            chosen, fewest_fixes = (row, column), fixes
     return grid, chosen
 
 
@@ -126,7 +139,7 @@ def _best_form(images: Images, forms: Sequence[CtfForm], repair: Repair) -> CtfF
 
 
 def _likeliest_unit(candidates: Candidates, grid: Pixels, cell: Cell) -> Cell:
-    """Among units that are nearly equal, let the commoner mistake win unless it is beaten."""
+    """Return the cell of the commonest unbeaten mistake, among units that are nearly equal."""
     row, column = cell
     near = candidates.other_units(column)[0]
     unbeaten = [x for x in near if not beats(grid[:, row, column], grid[:, row, x], LIKELY)]
@@ -137,14 +150,15 @@ def _likeness(images: Images, candidates: Candidates, cell: Cell) -> Pixels:
     chosen = candidates.columns[cell[1]]
     rotations = candidates.rotations[cell[0]][:NOISE_FREE_IMAGES]
     clean = images.scorer.predicted(rotations, images.setting(chosen))
-    terms = {step: clean * (step == chosen.step) for step in images.terms}
-    settings = [*map(replace(images, terms=terms).setting, candidates.columns)]
+    terms = {step: clean if step == chosen.step else np.zeros_like(clean) for step in images.terms}
+    noise_free = replace(images, terms=terms)
+    settings = [noise_free.setting(column) for column in candidates.columns]
     likeness: Pixels = images.scorer.scores(candidates.rotations, settings).mean(axis=0)
     return likeness
 
 
 def _likeliest_alike(candidates: Candidates, grid: Pixels, likeness: Pixels, cell: Cell) -> Cell:
-    """Among repairs that a map's symmetry makes equal, let the commoner one win, and not noise."""
+    """Return the commonest of the cells that a map's symmetry makes equal: noise must not pick."""
     row, column = cell
     alike = (likeness[:, column] > ALIKE) & (lead(grid[:, row, column], grid[..., column]) < LIKELY)
     cells = [cell, *((int(other), column) for other in np.flatnonzero(alike))]
@@ -155,7 +169,8 @@ def _best_variant(images: Images, repair: Repair) -> tuple[Repair, bool]:
     """Settle how each mirror came about, and tell whether its centre is certain."""
     is_certain = True
     for place, fix in enumerate(repair.fixes):
-        if not (others := mirror_variants(fix, *images.slips)):
+        others = mirror_variants(fix, images.image_slip, images.map_slips)
+        if not others:
             continue
         fixes = [fix, *others]
         variants = [Repair((*repair.fixes[:place], x, *repair.fixes[place + 1 :])) for x in fixes]

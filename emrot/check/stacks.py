@@ -20,7 +20,8 @@ class Stack:
     """The images that a table counts from 1: those of one file, or of several in a row."""
 
     def __init__(self, name: Path, paths: list[Path]) -> None:
-        self.name, self.files = name, [MrcFile.open(path) for path in paths]
+        self.name = name
+        self.files = [MrcFile.open(path) for path in paths]
         self.count = sum(map(len, self.files))
         for file in self.files:
             if file.shape[1] != file.shape[2]:
@@ -37,6 +38,11 @@ class Stack:
             index -= len(file)
         return None
 
+    def nearest_file(self, index: int) -> MrcFile:
+        """Return the file of an image, or of the nearest one if there is no such image."""
+        place = self.place(min(max(index, 1), self.count))
+        return place[0] if place else self.files[0]
+
 
 class Stacks:
     """Opens stacks by the names that a table gives them. A table that gives none asks for ""."""
@@ -47,7 +53,8 @@ class Stacks:
         self._images = None if images is None else Path(images)
         if self._images and not self._images.exists():
             raise UsageError(f"`--images`: there is no folder or file {self._images}.")
-        self._table_name, self._notices = name, notices
+        self._table_name = name
+        self._notices = notices
         # Programs name stacks from their project's folder, which lies somewhere above the table.
         own = [] if table is None else [Path(os.path.abspath(table)), Path(table).resolve()]  # noqa: PTH100 (it keeps links)
         self._folders = list(dict.fromkeys([Path.cwd(), *(x for p in own for x in p.parents)]))
@@ -94,7 +101,7 @@ class Stacks:
             yield from (folder / name for folder in self._folders)
             return
         # The stacks may have been moved, with fewer of their folders or with none.
-        parts = name.parts[name.is_absolute() :]
+        parts = name.parts[1:] if name.is_absolute() else name.parts
         yield from (self._images.joinpath(*parts[start:]) for start in range(len(parts)))
 
     def _the_only_one(self) -> Path:

@@ -67,13 +67,14 @@ def weigh(search: Search, extra_turns: Floats) -> Evidence:
     baselines = probes.baselines()
     least = float(lead(search.scores, np.transpose([*baselines.values()])).min())
     if least < CLEAR:
-        return Evidence(baselines, False, _no_match(search, least))
+        return Evidence(baselines, beats_baselines=False, objection=_no_match(search, least))
 
-    turns, column = probes.turns(), search.cell[1]
+    turns = probes.turns()
+    column = search.cell[1]
     rotations = Rivals(search.grid[..., column], search.likeness[:, column])
     agreement = Agreement.of(search.images, search.repair)
     objection = (
-        _wrong_size(search, probes)
+        _wrong_size(probes)
         or _refuted(search, turns, _OTHER_FRAME)
         or _other_content(search, agreement)
         or _spoils_others(search)
@@ -84,13 +85,17 @@ def weigh(search: Search, extra_turns: Floats) -> Evidence:
         or _not_borne_out(search, rotations)
     )
     if search.repair and not objection:
-        objection = _mends_only_part(search, probes, extra_turns) or _no_clear_win(
-            search, turns, probes.mirrors()
-        )
-    is_off_centre = _is_beaten(search, probes.moved_map(), CLEAR)
+        objection = _mends_only_part(search, probes, extra_turns)
+    if search.repair and not objection:
+        objection = _no_clear_win(search, turns, probes.mirrors())
     is_partial = agreement.shortfall(_EXPLAINED_WELL) > LIKELY
-    explained = agreement.explained / agreement.shared if is_partial else None
-    return Evidence(baselines, True, objection, is_off_centre, explained)
+    return Evidence(
+        baselines,
+        beats_baselines=True,
+        objection=objection,
+        is_off_centre=_is_beaten(search, probes.moved_map(), CLEAR),
+        explained=agreement.explained / agreement.shared if is_partial else None,
+    )
 
 
 def second_groups(search: Search, share: float, by: float) -> NDArray[np.bool_]:
@@ -136,14 +141,14 @@ def _refuted(search: Search, rivals: Rivals, reason: str) -> Objection | None:
 
 
 def _not_borne_out(search: Search, rivals: Rivals) -> Objection | None:
-    """Object if they merely seem to. The poses as given get some benefit of the doubt."""
+    """Object if rivals even seem to score too high. Given poses get some benefit of the doubt."""
     share = _SHARE_OF_FALL if search.repair else _SHARE_OF_FALL / 2
     if _least_lead(search, rivals, share, _UNLIKE) >= 0:
         return None
     return Objection(_UNDECIDED if search.repair else _WEAK_MATCH, LIKELY)
 
 
-def _wrong_size(search: Search, probes: Probes) -> Objection | None:
+def _wrong_size(probes: Probes) -> Objection | None:
     """Object if the map does clearly better at another size, as when a pixel size is wrong."""
     gains = {}
     for factor in _SIZES:
@@ -152,9 +157,10 @@ def _wrong_size(search: Search, probes: Probes) -> Objection | None:
             gains[factor] = float((resized - own).mean())
     if not gains:
         return None
+    best = max(gains, key=lambda factor: gains[factor])
     return Objection(
-        f"the images match the map better at about {max(gains, key=gains.__getitem__):g} times its "
-        "size, so the pixel size of the map or of the table is wrong, or it is of something else"
+        f"the images match the map better at about {best:g} times its size, so the pixel size of "
+        "the map or of the table is wrong, or it is of something else"
     )
 
 
@@ -170,7 +176,7 @@ def _wrong_scale(search: Search, probes: Probes) -> Objection | None:
 
 
 def _vague_unit(search: Search, probes: Probes) -> Objection | None:
-    """A new unit must do more than take bad shifts away, and must be pinned down on both sides."""
+    """Object if a new unit only takes bad shifts away, or is not pinned down on both sides."""
     leads = lead(search.scores, probes.scaled_shifts([0, 0.6, 1.6]))
     if leads[0] < LIKELY and _shift_ratio(search) < 1:
         return _bad_shifts(search, "without them")
@@ -186,7 +192,8 @@ def _vague_unit(search: Search, probes: Probes) -> Objection | None:
 
 def _shift_ratio(search: Search) -> float:
     poses = search.images.poses
-    return typical_size(search.repair.shifts(poses)) / (typical_size(poses.shifts) or 1)
+    given, repaired = typical_size(poses.shifts), typical_size(search.repair.shifts(poses))
+    return repaired / given if given else repaired
 
 
 def _bad_shifts(search: Search, how: str) -> Objection:
@@ -211,7 +218,7 @@ def _other_content(search: Search, agreement: Agreement) -> Objection | None:
 
 
 def _spoils_others(search: Search) -> Objection | None:
-    if not second_groups(search, 0.1, HINT)[0, 0]:
+    if not second_groups(search, share=0.1, by=HINT)[0, 0]:
         return None
     return Objection(
         f"the repair '{search.repair.label}' would mend some of the rows, and spoil others that "
@@ -221,9 +228,9 @@ def _spoils_others(search: Search) -> Objection | None:
 
 
 def _mends_only_part(search: Search, probes: Probes, extra_turns: Floats) -> Objection | None:
-    if any(fix.reread for fix in search.repair.fixes) and (
-        _least_lead(search, probes.other_readings(extra_turns), _SHARE_OF_FALL, _UNLIKE) < 0
-    ):
+    if not any(fix.reread for fix in search.repair.fixes):
+        return None
+    if _least_lead(search, probes.other_readings(extra_turns), _SHARE_OF_FALL, _UNLIKE) < 0:
         return Objection(
             f"the repair '{search.repair.label}' would mend only some of the rows, as the table "
             "was converted after the mistake. Check the table that it was made from",
@@ -233,8 +240,9 @@ def _mends_only_part(search: Search, probes: Probes, extra_turns: Floats) -> Obj
 
 
 def _no_clear_win(search: Search, turns: Rivals, mirrors: Rivals) -> Objection | None:
-    """A repair must beat the table as given, and whatever else would give other images."""
-    if (over_given := float(lead(search.scores, search.grid[:, 0, 0]))) < CLEAR:
+    """Object unless the repair beats the table as given, and all else that gives other images."""
+    over_given = float(lead(search.scores, search.grid[:, 0, 0]))
+    if over_given < CLEAR:
         return Objection(_UNDECIDED, over_given)
     if _is_beaten(search, mirrors.scores, LIKELY):
         return Objection(_UNDECIDED)
