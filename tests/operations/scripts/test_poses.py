@@ -11,7 +11,7 @@ from scipy.spatial.transform import Rotation
 
 import emrot
 from tests import support
-from tests.operations.convert.test_tomography_scene import LAYOUTS, SOURCES
+from tests.operations.convert.export.test_tomography_scene import LAYOUTS, SOURCES
 from tests.scene import TILT_PIXEL, scene, write_tomograms
 from tests.support import BLOBS, PIXEL, ROOT, degrees_apart, relion_matrices, relion_tables
 
