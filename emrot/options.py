@@ -170,6 +170,7 @@ class InputOptions(CommonOptions, total=False):
             "convention",
             "The input's program or convention, if it is not recognised.",
             label="Convention of the file",
+            placeholder="CONVENTION",
             is_of_one_table=True,
         ),
     ]

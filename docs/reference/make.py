@@ -48,7 +48,7 @@ def _command(name: str, described: dict[str, str]) -> Iterator[str]:
     """Describe a command. `described` has the command under which each option was shown first."""
     context = click.Context(cli)
     command = cli.get_command(context, name)
-    assert command
+    assert isinstance(command, Sectioned)
     context = click.Context(command, help_option_names=[])
     yield f"\n## emrot {name}\n"
     yield f"    {' '.join(['emrot', name, *command.collect_usage_pieces(context)])}"
@@ -58,9 +58,7 @@ def _command(name: str, described: dict[str, str]) -> Iterator[str]:
             yield f"\n{heading}\n\n{textwrap.indent(textwrap.dedent(rest), '    ')}"
         else:
             yield f"\n{_prose(paragraph)}"
-    options = [x for x in command.params if isinstance(x, click.Option)]
-    groups = command.grouped_options(context) if isinstance(command, Sectioned) else {}
-    for heading, members in (groups or {"Options": options}).items():
+    for heading, members in command.grouped_options(context).items():
         rows = {_flags(option): _prose(option.help or "") for option in members}
         earlier = {described.setdefault(str(row), name) for row in rows.items()}
         if len(earlier) == 1 and name not in earlier:

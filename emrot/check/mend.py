@@ -84,8 +84,8 @@ def _repairing(table: ParticleTable, repair: Repair, stacks: Stacks) -> Operatio
 
 def _renumbered(particles: Particles, step: int, stacks: Stacks) -> Particles:
     """Add to each image's number, which must stay within its stack."""
-    identity, indices = particles.identity, particles.field("index") + step
-    names = columns.repeated("", len(indices)) if identity.stack is None else identity.stack
+    indices = particles.field("index") + step
+    names = columns.repeated("", len(indices)) if particles.stack is None else particles.stack
     distinct, codes = columns.distinct(names)
     opened = [stacks.open(name) for name in distinct]
     outside = ~((indices >= 1) & (indices <= np.array([x.count for x in opened], int)[codes]))
@@ -96,4 +96,4 @@ def _renumbered(particles: Particles, step: int, stacks: Stacks) -> Particles:
             f"{counted(stack.count, 'image')}. Nothing was written. Make the stack again"
         )
         raise UnfitRows(outside, cause, "whose image would lie outside its stack")
-    return replace(particles, identity=replace(identity, index=indices))
+    return replace(particles, index=indices)

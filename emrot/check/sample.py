@@ -105,20 +105,20 @@ def numbers_its_images(table: ParticleTable) -> bool:
 def image_names(table: ParticleTable, rows: Rows) -> tuple[columns.Text, Ints]:
     """Return each row's stack, which is "" if the table names none, and its image's number."""
     known = [name for name in ("stack", "index") if table.sources.has(name)]
-    identity = decode(Units(table), rows, known).identity
-    stacks = columns.repeated("", len(rows)) if identity.stack is None else identity.stack
-    if identity.index is None:
+    found = decode(Units(table), rows, known)
+    stacks = columns.repeated("", len(rows)) if found.stack is None else found.stack
+    if found.index is None:
         table.notices.add(f"{table.name} does not number its images, so row n is taken as image n.")
         return stacks, rows.row_numbers + 1
-    is_whole = (np.abs(identity.index) < 2**53) & (identity.index == np.rint(identity.index))
+    is_whole = (np.abs(found.index) < 2**53) & (found.index == np.rint(found.index))
     rows.refuse(~is_whole, "the image's number is not a whole number")
-    return stacks, identity.index.astype(np.int64)
+    return stacks, found.index.astype(np.int64)
 
 
 def poses_of(particles: Particles) -> ImagePoses:
     """Return the poses of particles that were decoded with the `POSE_FIELDS`."""
-    assert particles.optics.pixel_size is not None
-    return ImagePoses(particles.rotation, particles.shift[:, :2], particles.optics.pixel_size)
+    assert particles.pixel_size is not None
+    return ImagePoses(particles.rotation, particles.shift[:, :2], particles.pixel_size)
 
 
 def draw_sample(table: ParticleTable, stacks: Stacks, size: int) -> Sample:

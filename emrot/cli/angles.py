@@ -14,7 +14,6 @@ from emrot.cli.common import (
     convention_option,
     crystal_options,
     json_option,
-    quiet_option,
 )
 from emrot.cli.printing import say
 from emrot.crystal import crystal_change, crystal_symmetry
@@ -52,7 +51,6 @@ _LARGEST_INPUT = 100 << 20
     help="The values are self-rotation peaks: list all their equivalents in the crystal.",
 )
 @json_option
-@quiet_option
 def command(
     values: tuple[str, ...],
     source: str,

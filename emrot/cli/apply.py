@@ -6,24 +6,21 @@ import click
 
 from emrot.cli.common import (
     CRYSTAL,
-    Sectioned,
     crystal_options,
     matrix_option,
     overwrite_option,
-    quiet_option,
     rotation_options,
 )
-from emrot.cli.inputs import FILE, INPUT_SECTIONS, input_options
+from emrot.cli.inputs import FILE, ReadsTables
 from emrot.cli.printing import say
 
 
 @click.command(
     "apply",
-    cls=Sectioned,
+    cls=ReadsTables,
     sections={
         "The motion": "--rotation --as --matrix --translate --fractional --center --inverse",
         "Taking the motion from a file": "--pose --row",
-        **INPUT_SECTIONS,
         "Crystals": CRYSTAL,
     },
 )
@@ -38,14 +35,12 @@ from emrot.cli.printing import say
     help="The row of --pose, from 1. Several, as 1,2 or 1-4 or all, give a copy each.  "
     "[default: all copies of Phaser's one solution]",
 )
-@input_options()
 @click.option("--translate", metavar='"X Y Z"', help="How far to move after turning, in Å.")
 @click.option("--fractional", is_flag=True, help="--translate is in fractions of the cell.")
 @click.option("--center", metavar='"X Y Z"|centroid', help="Turn about this, not the origin.")
 @click.option("--inverse", is_flag=True, help="Undo what the same options would do.")
 @crystal_options
 @overwrite_option
-@quiet_option
 def command(**arguments: Any) -> None:
     """Rotate and move a PDB or mmCIF MODEL.
 

@@ -7,11 +7,10 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from emrot.cli.common import Sectioned, json_option, overwrite_option, quiet_option
+from emrot.cli.common import json_option, overwrite_option
 from emrot.cli.inputs import (
     FILE,
-    INPUT_SECTIONS,
-    input_options,
+    ReadsTables,
     progress_bar,
 )
 from emrot.cli.printing import say
@@ -22,10 +21,9 @@ if TYPE_CHECKING:
 
 @click.command(
     "check",
-    cls=Sectioned,
+    cls=ReadsTables,
     sections={
         "Most used": "--images --repair --plot --particles --json",
-        **INPUT_SECTIONS,
     },
 )
 @click.argument("table", type=FILE)
@@ -46,9 +44,7 @@ if TYPE_CHECKING:
 @click.option("--repair", type=FILE, metavar="OUT", help="Write the table here if it is repaired.")
 @click.option("--plot", type=FILE, metavar="FILE", help="Draw images and scores: .png, .svg, .pdf.")
 @json_option
-@input_options()
 @overwrite_option
-@quiet_option
 def command(as_json: bool, **arguments: Any) -> int:
     """Test the poses in TABLE against the particles' images and MAP, and repair them.
 

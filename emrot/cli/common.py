@@ -13,7 +13,6 @@ from emrot.cli.printing import Console, console
 from emrot.parsing import decode_text
 from emrot.presets import list_presets
 
-_REST = "General"
 CRYSTAL = "--cell --spacegroup --ncode-in --ncode-out --sides"
 
 Command = TypeVar("Command", bound=Callable[..., Any])
@@ -41,14 +40,6 @@ def options(*decorators: Callable[[Any], Any]) -> Callable[[Command], Command]:
     return apply
 
 
-quiet_option = click.option(
-    "-q",
-    "--quiet",
-    is_flag=True,
-    expose_value=False,
-    callback=lambda _, __, given: setattr(console.get(Console()), "quiet", given),
-    help="Print no summary and no notices, only errors.",
-)
 overwrite_option = click.option(
     "--overwrite", is_flag=True, help="Replace the output if it exists; it may then be the input."
 )
@@ -98,15 +89,23 @@ def matrix_option(help: str) -> Callable[[Command], Command]:
 
 
 class Sectioned(click.Command):
-    """A command whose help shows its options under headings.
+    """A command that takes --quiet, and whose help may show its options under headings.
 
     `sections` has each heading with its flags, in order. A flag goes under the first heading that
     names it, and those that none names come last.
     """
 
-    def __init__(self, *arguments: Any, sections: Mapping[str, str], **settings: Any) -> None:
-        super().__init__(*arguments, **settings)
-        self._sections = sections
+    def __init__(self, name: str, sections: Mapping[str, str] | None = None, **settings: Any):
+        super().__init__(name, **settings)
+        self._sections = sections or {}
+        quiet = click.Option(
+            ["-q", "--quiet"],
+            is_flag=True,
+            expose_value=False,
+            callback=lambda _, __, given: setattr(console.get(Console()), "quiet", given),
+            help="Print no summary and no notices, only errors.",
+        )
+        self.params.append(quiet)
 
     def grouped_options(self, context: click.Context) -> dict[str, list[click.Parameter]]:
         """Return the options under each heading."""
@@ -117,7 +116,7 @@ class Sectioned(click.Command):
                 x for flag in flags.split() for x in left if flag in x.opts + x.secondary_opts
             ]
             left = [x for x in left if x not in groups[heading]]
-        return groups | {_REST: [*left]}
+        return groups | {"General" if groups else "Options": [*left]}
 
     def format_options(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
         for heading, options in self.grouped_options(ctx).items():

@@ -9,19 +9,16 @@ import click
 
 from emrot.cli.common import (
     CRYSTAL,
-    Sectioned,
     cell_options,
     convention_option,
     json_option,
     overwrite_option,
-    quiet_option,
 )
 from emrot.cli.inputs import (
     FILE,
-    INPUT_SECTIONS,
+    ReadsTables,
     as_typed,
     by_order_option,
-    input_options,
     progress_bar,
 )
 from emrot.errors import counted
@@ -32,12 +29,12 @@ if TYPE_CHECKING:
 
 @click.command(
     "compare",
-    cls=Sectioned,
+    cls=ReadsTables,
+    differing={"angpix": "The pixel size of a table that has none. It replaces no size here."},
     sections={
         "Particles": "--sym --align --by-order",
         "Peaks of rotation functions": CRYSTAL,
         "Results": "--json --csv --plot",
-        **INPUT_SECTIONS,
         "Reading B": "--from-b --columns-b",
     },
 )
@@ -50,11 +47,9 @@ if TYPE_CHECKING:
 @click.option("--csv", type=FILE, help="Write the values for each particle or peak here.")
 @click.option("--plot", type=FILE, help="Draw histograms here: .png, .svg or .pdf.")
 @by_order_option
-@input_options(angpix="The pixel size of a table that has none. It replaces no size here.")
 @convention_option("--from-b", "source_b", help="As --from, for B.")
 @click.option("--columns-b", metavar="A,B,C", help="As --columns, for B.")
 @overwrite_option
-@quiet_option
 def command(
     a: str,
     b: str,

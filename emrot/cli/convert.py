@@ -6,17 +6,15 @@ import click
 
 from emrot.cli.common import (
     CRYSTAL,
-    Sectioned,
     convention_option,
     crystal_options,
     overwrite_option,
-    quiet_option,
 )
 from emrot.cli.inputs import (
     FILE,
-    INPUT_SECTIONS,
+    ReadsTables,
     by_order_option,
-    input_options,
+    in_and_out,
     progress_bar,
 )
 from emrot.cli.printing import say
@@ -24,10 +22,9 @@ from emrot.cli.printing import say
 
 @click.command(
     "convert",
-    cls=Sectioned,
+    cls=ReadsTables,
     sections={
         "Most used": "--to --angpix --fill --into --overwrite",
-        **INPUT_SECTIONS,
         "Changing only the angles": "--angles-only --out-columns --keep --decimals",
         "Single particles": "--mrcs --strip-uid --replace-path --carry --out-ctf",
         "Tomograms": "--out-angpix --out-tomograms",
@@ -35,12 +32,10 @@ from emrot.cli.printing import say
         "Crystals": CRYSTAL,
     },
 )
-@click.argument("input", metavar="IN", type=FILE)
-@click.argument("output", metavar="OUT", type=FILE)
+@in_and_out
 @convention_option(
     "--to", "target", help="The program or convention to write. 'emrot presets' lists them."
 )
-@input_options()
 @click.option("--out-columns", metavar="A,B,C", help="Labels for the new angle columns.")
 @click.option("--keep", is_flag=True, help="Add the new angles, and keep the old ones.")
 @click.option(
@@ -100,7 +95,6 @@ from emrot.cli.printing import say
 @by_order_option
 @crystal_options
 @overwrite_option
-@quiet_option
 @click.option(
     "-v", "--verbose", is_flag=True, help="Name every column that is left behind or filled in."
 )

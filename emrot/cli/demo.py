@@ -2,15 +2,14 @@
 
 import click
 
-from emrot.cli.common import quiet_option
+from emrot.cli.common import Sectioned
 
 
-@click.command("demo")
+@click.command("demo", cls=Sectioned)
 @click.option(
     "--port", type=click.IntRange(0, 65535), default=0, metavar="N", help="[default: a free one]"
 )
 @click.option("--no-browser", is_flag=True, help="Only print the address.")
-@quiet_option
 def command(port: int, no_browser: bool) -> None:
     """Open the interactive demo, the converter and the help pages in a browser.
 

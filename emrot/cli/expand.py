@@ -4,22 +4,20 @@ from typing import Any
 
 import click
 
-from emrot.cli.common import Sectioned, overwrite_option, quiet_option
-from emrot.cli.inputs import FILE, INPUT_SECTIONS, input_options, progress_bar, take
+from emrot.cli.common import overwrite_option
+from emrot.cli.inputs import ReadsTables, in_and_out, progress_bar, take
 from emrot.cli.printing import say
 
 
 @click.command(
     "expand",
-    cls=Sectioned,
+    cls=ReadsTables,
     sections={
         "A point group": "--sym --reduce",
         "A helix": "--twist --rise --asu",
-        **INPUT_SECTIONS,
     },
 )
-@click.argument("input", metavar="IN", type=FILE)
-@click.argument("output", metavar="OUT", type=FILE)
+@in_and_out
 @click.option("--sym", metavar="GROUP", help="Cn, Dn, T, O, I, or as in relion:I2.")
 @click.option("--reduce", is_flag=True, help="Fold each pose into one asymmetric unit instead.")
 @click.option(
@@ -27,9 +25,7 @@ from emrot.cli.printing import say
 )
 @click.option("--rise", type=float, metavar="Å", help="Its step along z from one unit to the next.")
 @click.option("--asu", type=int, metavar="N", help="How many of its asymmetric units to write.")
-@input_options()
 @overwrite_option
-@quiet_option
 def command(input: str, output: str, overwrite: bool, **arguments: Any) -> None:
     """Write each particle's symmetry mates, in a point group or along a helix.
 

@@ -2,13 +2,13 @@
 
 import click
 
-from emrot.cli.common import complete_preset, convention_option, overwrite_option, quiet_option
+from emrot.cli.common import Sectioned, complete_preset, convention_option, overwrite_option
 from emrot.cli.printing import say
 from emrot.errors import no_effect, notify
 from emrot.explanations.explain import explain
 
 
-@click.command("explain")
+@click.command("explain", cls=Sectioned)
 @click.argument("convention", shell_complete=complete_preset)
 @convention_option("--to", help="Also say how this convention differs.")
 @click.option(
@@ -18,7 +18,6 @@ from emrot.explanations.explain import explain
     help="Write it with pictures, followed by the whole Help, as one file for a browser.",
 )
 @overwrite_option
-@quiet_option
 def command(convention: str, to: str | None, html: str | None, overwrite: bool) -> None:
     """Say what CONVENTION means: its steps, its matrix, its special cases and its evidence.
 

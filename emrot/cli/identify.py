@@ -8,8 +8,8 @@ from typing import Any
 
 import click
 
-from emrot.cli.common import Sectioned, convention_option, json_option, quiet_option
-from emrot.cli.inputs import FILE, INPUT_SECTIONS, by_order_option, input_options
+from emrot.cli.common import convention_option, json_option
+from emrot.cli.inputs import FILE, ReadsTables, by_order_option
 from emrot.cli.printing import say
 
 _SHOWN = 5
@@ -17,11 +17,11 @@ _SHOWN = 5
 
 @click.command(
     "identify",
-    cls=Sectioned,
+    cls=ReadsTables,
+    differing={"source": None, "columns": None},
     sections={
         "Most used": "--columns --by-order --json",
         "The reference's angles": "--reference-from --reference-columns",
-        **INPUT_SECTIONS,
     },
 )
 @click.argument("file", type=FILE)
@@ -31,10 +31,8 @@ _SHOWN = 5
     "--reference-from", "reference_source", help="REFERENCE's convention, if not recognised."
 )
 @click.option("--reference-columns", metavar="A,B,C", help="REFERENCE's angle columns.")
-@input_options(without=("source", "columns"))
 @by_order_option
 @json_option
-@quiet_option
 def command(
     file: str, reference: str, columns: str, by_order: bool, as_json: bool, **given: Any
 ) -> None:

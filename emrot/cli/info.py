@@ -4,15 +4,12 @@ from typing import Any
 
 import click
 
-from emrot.cli.common import Sectioned, quiet_option
-from emrot.cli.inputs import FILE, INPUT_SECTIONS, input_options, progress_bar
+from emrot.cli.inputs import FILE, ReadsTables, progress_bar
 from emrot.errors import spelled
 
 
-@click.command("info", cls=Sectioned, sections=INPUT_SECTIONS)
+@click.command("info", cls=ReadsTables, sections={})
 @click.argument("file", type=FILE)
-@input_options()
-@quiet_option
 def command(file: str, **arguments: Any) -> None:
     """Show FILE's format, program, blocks, rows, angle columns and pixel sizes.
 

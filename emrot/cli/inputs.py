@@ -1,31 +1,46 @@
 """The input options as flags, and the progress bar, for the commands that read particle tables."""
 
 import sys
-from collections.abc import Callable, Collection, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from typing import Any
 
 import click
 
-from emrot.cli.common import Command, convention_option, options
+from emrot.cli.common import Sectioned, complete_preset, options
 from emrot.cli.printing import console
 from emrot.options import OPTIONS, Option, given_flags
 
 FILE = click.Path(allow_dash=True, readable=False)
-INPUT_SECTIONS = {
-    option.heading: " ".join(x.flag for x in OPTIONS.values() if x.heading == option.heading)
-    for option in OPTIONS.values()
-}
 
+in_and_out = options(
+    click.argument("input", metavar="IN", type=FILE),
+    click.argument("output", metavar="OUT", type=FILE),
+)
 by_order_option = click.option(
     "--by-order", is_flag=True, help="Pair the rows in order, whatever their names say."
 )
 
 
-def input_options(without: Collection[str] = (), **helps: str) -> Callable[[Command], Command]:
-    """Declare all the input options. `helps` has the text of any that a command takes narrowly."""
-    wanted = {name: option for name, option in OPTIONS.items() if name not in without}
-    return options(*(_flag(name, x, helps.get(name, x.help)) for name, x in wanted.items()))
+class ReadsTables(Sectioned):
+    """A command that takes all the input options.
+
+    `differing` has the help of any that it gives a narrower meaning, or None for one that it lacks.
+    """
+
+    def __init__(
+        self,
+        name: str,
+        sections: Mapping[str, str],
+        differing: Mapping[str, str | None] = {},
+        **settings: Any,
+    ) -> None:
+        sections = dict(sections)
+        for keyword, option in OPTIONS.items():
+            if help := differing.get(keyword, option.help):
+                settings["params"].append(_flag(keyword, option, help))
+                sections[option.heading] = f"{sections.get(option.heading, '')} {option.flag}"
+        super().__init__(name, sections, **settings)
 
 
 def as_typed(arguments: Mapping[str, Any]) -> list[str]:
@@ -43,18 +58,16 @@ def as_typed(arguments: Mapping[str, Any]) -> list[str]:
     return words
 
 
-def _flag(name: str, option: Option, help: str) -> Callable[[Any], Any]:
+def _flag(name: str, option: Option, help: str) -> click.Option:
     flag, kind = option.flag, option.kind
-    if kind == "convention":
-        return convention_option(flag, name, help=help)
     if kind == "switch":
         both = f"{flag.replace('--no-', '--')}/{flag}" if option.default else flag
-        return click.option(both, name, is_flag=True, default=option.default, help=help)
+        return click.Option([both, name], is_flag=True, default=option.default, help=help)
     repeats = kind in ("files", "pairs")
     types = {"number": float, "count": int, "file": FILE, "files": FILE}
-    return click.option(
-        flag,
-        name,
+    return click.Option(
+        [flag, name],
+        shell_complete=complete_preset if kind == "convention" else None,
         type=types.get(kind, str),
         metavar=option.placeholder or "FILE",
         multiple=repeats,

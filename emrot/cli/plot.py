@@ -5,27 +5,23 @@ from typing import Any
 
 import click
 
-from emrot.cli.common import Sectioned, overwrite_option, quiet_option
-from emrot.cli.inputs import FILE, INPUT_SECTIONS, input_options, progress_bar
+from emrot.cli.common import overwrite_option
+from emrot.cli.inputs import ReadsTables, in_and_out, progress_bar
 from emrot.cli.printing import say
 
 
 @click.command(
     "plot",
-    cls=Sectioned,
+    cls=ReadsTables,
     sections={
         "The figure": "--sym --title --box",
-        **INPUT_SECTIONS,
     },
 )
-@click.argument("input", metavar="IN", type=FILE)
-@click.argument("output", metavar="OUT", type=FILE)
+@in_and_out
 @click.option("--sym", default="C1", metavar="GROUP", help="Count each view at all its mates.")
 @click.option("--title", help="The figure's title.  [default: the file's name]")
 @click.option("--box", type=click.IntRange(1), metavar="N", help="The map's width, for a .bild.")
-@input_options()
 @overwrite_option
-@quiet_option
 def command(
     input: str,
     output: str,

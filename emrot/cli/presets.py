@@ -4,15 +4,14 @@ import textwrap
 
 import click
 
-from emrot.cli.common import complete_preset, quiet_option
+from emrot.cli.common import Sectioned, complete_preset
 from emrot.errors import spelled
 from emrot.explanations.formulas import spec_names
 from emrot.presets import Preset, all_presets, resolve
 
 
-@click.command("presets")
+@click.command("presets", cls=Sectioned)
 @click.argument("name", required=False, shell_complete=complete_preset)
-@quiet_option
 def command(name: str | None) -> None:
     """List the programs that emrot knows, or describe one.
 

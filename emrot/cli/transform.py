@@ -5,28 +5,24 @@ from typing import Any
 import click
 
 from emrot.cli.common import (
-    Sectioned,
     matrix_option,
     overwrite_option,
-    quiet_option,
     rotation_options,
 )
-from emrot.cli.inputs import FILE, INPUT_SECTIONS, input_options, progress_bar, take
+from emrot.cli.inputs import ReadsTables, in_and_out, progress_bar, take
 from emrot.cli.printing import say
 
 
 @click.command(
     "transform",
-    cls=Sectioned,
+    cls=ReadsTables,
     sections={
         "Changes to the map": "--rotation --as --translate --matrix --box --recenter --mirror",
         "A change of symmetry setting": "--sym-from --sym-to",
         "Changes to the images": "--mirror-images",
-        **INPUT_SECTIONS,
     },
 )
-@click.argument("input", metavar="IN", type=FILE)
-@click.argument("output", metavar="OUT", type=FILE)
+@in_and_out
 @rotation_options
 @click.option("--translate", metavar='"X Y Z"', help="How far the map was moved, in Å.")
 @matrix_option("3×3 numbers, or ChimeraX's 3×4, which turn about the corner voxel.")
@@ -42,9 +38,7 @@ from emrot.cli.printing import say
 )
 @click.option("--sym-from", metavar="GROUP", help="The map's symmetry setting, such as I1 or D7y.")
 @click.option("--sym-to", metavar="GROUP", help="The setting to move to.")
-@input_options()
 @overwrite_option
-@quiet_option
 def command(input: str, output: str, overwrite: bool, **arguments: Any) -> None:
     """Update angles, shifts and priors so that the particles match a changed map.
 

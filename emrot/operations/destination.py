@@ -143,8 +143,9 @@ class Destination:
         self.write(stream, replace(edited, style=layout.style), is_export=False)
 
 
-def save_key_values(document: Document, path: PathLike, kind: Format, overwrite: bool) -> None:
+def save_key_values(document: Document, path: PathLike, overwrite: bool) -> None:
     """Write a script's blocks of keys and values, with no table among them."""
+    kind = output_format(document, path)
     assert kind.write
     continuing = _continuing_tables(document.tables, document.notices)
     with open_output(path, overwrite) as stream:

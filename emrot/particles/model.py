@@ -6,7 +6,7 @@ asked for, since decoding parses only the columns that are wanted.
 """
 
 from collections.abc import Mapping
-from dataclasses import dataclass, fields, is_dataclass, replace
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -16,6 +16,8 @@ from numpy.typing import NDArray
 from emrot.presets.fields import split_axis
 from emrot.rotations import Convention
 from emrot.streaming.columns import Floats, Ints, Text, pick
+
+_RENAMED = {"class": "class_number"}  # a keyword of Python
 
 
 @dataclass(frozen=True)
@@ -41,9 +43,20 @@ class Rotations:
 
 
 @dataclass(frozen=True)
-class Identity:
-    """What tells a particle from the others, and where its image is."""
+class Particles:
+    """A chunk of particles. The rotation and the shift are NaN where they were not asked for."""
 
+    row: Ints  # each particle's place in its table, from 0
+    rotation: Rotations
+    shift: Floats  # (n, 3) d: the reference's centre from the box's, in the image's axes
+    position: Floats | None = None  # (n, 3) the box's centre, from that of the first voxel
+    # (n, 3, 3) S, where a table keeps a part of R apart: R = S·A. The priors belong to A.
+    extra_turn: Floats | None = None
+    angle_prior: Floats | None = None  # (n, 3) in the program's own convention; NaN where unset
+    shift_prior: Floats | None = None  # (n, 3) along the axes before S; NaN where unset
+    fractional: Floats | None = None  # (n, 3) a translation, in fractions of the unit cell
+
+    # What tells a particle from the others, and where its image is.
     image: Text | None = None  # index@stack, or a file that holds one particle
     original_image: Text | None = None  # its name before it was extracted again
     stack: Text | None = None
@@ -53,73 +66,40 @@ class Identity:
     uid: NDArray[np.uint64] | None = None
     micrograph: Text | None = None  # or tomogram
 
-
-@dataclass(frozen=True)
-class Ctf:
-    """The part of the contrast transfer function that differs between particles."""
-
+    # The part of the contrast transfer function that differs between particles.
     defocus_u: Floats | None = None
     defocus_v: Floats | None = None
-    defocus_angle: Floats | None = None
+    defocus_angle: Floats | None = None  # of the astigmatism
     phase_shift: Floats | None = None
-    b_factor: Floats | None = None  # Å²
+    b_factor: Floats | None = None  # Å², the fall-off of the CTF
     ctf_scale: Floats | None = None
 
-
-@dataclass(frozen=True)
-class Optics:
-    """The settings of the microscope and the images, which groups of particles share.
-
-    The pixel sizes are facts to pass on. No length in the hub needs them any more.
-    """
-
+    # What groups of particles share. The pixel sizes are only passed on: no length here needs them.
     optics_group: Floats | None = None
     voltage: Floats | None = None  # kV
-    cs: Floats | None = None  # mm
+    cs: Floats | None = None  # mm, the spherical aberration
     amplitude_contrast: Floats | None = None  # 0 to 1
     beam_tilt: Floats | None = None  # (n, 3) mrad, with no z
-    pixel_size: Floats | None = None
-    alignment_pixel_size: Floats | None = None
+    pixel_size: Floats | None = None  # of the particles' images
+    alignment_pixel_size: Floats | None = None  # at which the shifts were found
     position_pixel_size: Floats | None = None
-    tilt_pixel_size: Floats | None = None
-    tilt_min: Floats | None = None
+    tilt_pixel_size: Floats | None = None  # of the unbinned tilt series
+    tilt_min: Floats | None = None  # the range of the tilt series' angles
     tilt_max: Floats | None = None
-    box: Floats | None = None  # pixels
+    box: Floats | None = None  # the images' width in pixels
     dimensions: Floats | None = None  # 2 for images, 3 for volumes
     micrograph_width: Floats | None = None  # pixels
     micrograph_height: Floats | None = None
-    tomogram_size: Floats | None = None  # (n, 3) pixels of the tilt series
+    tomogram_size: Floats | None = None  # (n, 3) pixels of the tilt series, or else voxels
 
-
-@dataclass(frozen=True)
-class Filament:
-    """The place of a segment on its helical filament."""
-
+    # The place of a segment on its helical filament.
     tube: Text | None = None  # the filament's name or number
     filament_angle: Floats | None = None  # its direction in the micrograph, from x towards y
     track_length: Floats | None = None  # along the filament, from its start
 
-
-@dataclass(frozen=True)
-class Particles:
-    """A chunk of particles. The rotation and the shift are NaN where they were not asked for."""
-
-    row: Ints  # each particle's place in its table, from 0
-    rotation: Rotations
-    shift: Floats  # (n, 3) d: the reference's centre from the box's, in the image's axes
-    identity: Identity
-    ctf: Ctf
-    optics: Optics
-    filament: Filament
-    position: Floats | None = None  # (n, 3) the box's centre, from that of the first voxel
-    # (n, 3, 3) S, where a table keeps a part of R apart: R = S·A. The priors belong to A.
-    extra_turn: Floats | None = None
-    angle_prior: Floats | None = None  # (n, 3) in the program's own convention; NaN where unset
-    shift_prior: Floats | None = None  # (n, 3) along the axes before S; NaN where unset
-    fractional: Floats | None = None  # (n, 3) a translation, in fractions of the unit cell
     class_number: Floats | None = None
-    half_set: Floats | None = None
-    score: Floats | None = None
+    half_set: Floats | None = None  # 1 or 2
+    score: Floats | None = None  # the program's own
     occupancy: Floats | None = None  # percent
     active: Floats | None = None  # negative for a particle that is left out
     object: Floats | None = None  # within a tomogram
@@ -129,14 +109,10 @@ class Particles:
 
     @classmethod
     def from_fields(cls, row: Ints, values: Mapping[str, Any]) -> "Particles":
-        """Sort values, under the names that presets give them, into their attributes."""
+        """Make particles of values that have the names which presets give them."""
         unknown = np.broadcast_to(np.nan, (len(row), 3, 3))
         own: dict[str, Any] = {"rotation": Rotations(unknown), "shift": unknown[:, 0]}
-        parts: dict[str, dict[str, Any]] = {part: {} for part in _PARTS}
-        for name, value in values.items():
-            holder = parts[_PART_OF[name]] if name in _PART_OF else own
-            holder[_RENAMED.get(name, name)] = value
-        return cls(row, **own, **{part: kind(**parts[part]) for part, kind in _PARTS.items()})
+        return cls(row, **own | {_RENAMED.get(name, name): x for name, x in values.items()})
 
     @property
     def centre(self) -> Floats | None:
@@ -150,26 +126,13 @@ class Particles:
 
     def take(self, places: NDArray[Any]) -> "Particles":
         """Keep or repeat some of the particles, by a mask or by their rising places."""
-        taken: Particles = _taken(self, np.arange(len(self.row))[places])
-        return taken
+        places = np.arange(len(self.row))[places]
+        arrays = {name: x for name, x in vars(self).items() if x is not None and name != "rotation"}
+        rotation = Rotations(self.rotation.values[places], self.rotation.convention)
+        return Particles(rotation=rotation, **{name: pick(x, places) for name, x in arrays.items()})
 
     def field(self, name: str) -> Any:
         """Return the values that a preset calls `name`, such as "defocus_u" or "shift_x"."""
         name, axis = split_axis(name)
-        holder = getattr(self, _PART_OF[name]) if name in _PART_OF else self
-        values = getattr(holder, _RENAMED.get(name, name))
+        values = getattr(self, _RENAMED.get(name, name))
         return values if axis is None else values[:, axis]
-
-
-def _taken(value: Any, places: Ints) -> Any:
-    if isinstance(value, Rotations):
-        return Rotations(value.values[places], value.convention)
-    if is_dataclass(value) and not isinstance(value, type):
-        parts = {item.name: _taken(getattr(value, item.name), places) for item in fields(value)}
-        return replace(value, **parts)
-    return None if value is None else pick(value, places)
-
-
-_PARTS: dict[str, Any] = {"identity": Identity, "ctf": Ctf, "optics": Optics, "filament": Filament}
-_PART_OF = {item.name: part for part, kind in _PARTS.items() for item in fields(kind)}
-_RENAMED = {"class": "class_number"}  # a keyword of Python

@@ -30,10 +30,10 @@ def test_lengths_arrive_in_angstrom():
     assert_allclose(particles.position[:, :2], rows.filter(like="rlnCoordinate") * sizes)
     assert_allclose(particles.shift[:, :2], -rows.filter(like="rlnOrigin"))
     assert_allclose(particles.rotation.matrices, support.relion_matrices(rows), atol=1e-14)
-    assert particles.identity.index.tolist() == list(range(1, 9))
-    assert particles.ctf.defocus_u.tolist() == list(rows.rlnDefocusU)
+    assert particles.index.tolist() == list(range(1, 9))
+    assert particles.defocus_u.tolist() == list(rows.rlnDefocusU)
     assert particles.class_number.tolist() == list(rows.rlnClassNumber)
-    assert particles.ctf.defocus_v is None
+    assert particles.defocus_v is None
 
 
 def test_a_rewrite_parses_only_the_angle_columns(tmp_path, monkeypatch):

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from emrot.errors import Notices, UsageError
-from emrot.particles.model import Identity
+from emrot.particles import Particles
 from emrot.streaming import columns
 from emrot.streaming import compute as pc
 from emrot.streaming.columns import Text
@@ -45,20 +45,20 @@ class PathChanges:
         options += [f"`--replace-path {old}={new}`" for old, new in self.replacements]
         return [*options, "`--mrcs`"] if self.mrcs else options
 
-    def apply(self, identity: Identity, effective: set[str]) -> Identity:
-        """Return the identity with its paths changed. The options that did so join `effective`."""
+    def apply(self, particles: Particles, effective: set[str]) -> Particles:
+        """Return the particles with their paths changed. Options that did so join `effective`."""
         if not (self.strip_uid or self.replacements):
-            return identity
+            return particles
         changed = {
             name: self._changed(paths, effective)
             for name in ("stack", "micrograph")
-            if (paths := getattr(identity, name)) is not None
+            if (paths := getattr(particles, name)) is not None
         }
-        if identity.image is not None:
-            index = pc.replace_substring_regex(identity.image, _INDEX, r"\1")
-            stacks = pc.replace_substring_regex(identity.image, "^[0-9]+@", "")
+        if particles.image is not None:
+            index = pc.replace_substring_regex(particles.image, _INDEX, r"\1")
+            stacks = pc.replace_substring_regex(particles.image, "^[0-9]+@", "")
             changed["image"] = columns.join_cells(index, self._changed(stacks, effective))
-        return replace(identity, **changed)
+        return replace(particles, **changed)
 
     def marked_as_stacks(self, images: Text, notices: Notices, effective: set[str]) -> Text:
         """Return the images with :mrcs after each .mrc stack, or RELION sees a volume."""

@@ -122,7 +122,7 @@ def _read(table: ParticleTable) -> Poses:
     def read(rows: Rows) -> tuple[Any, ...]:
         found = decode(Units(table), rows, wanted)
         position = decode(Units(apart), rows, placing).position
-        return found.rotation.matrices, found.shift, _strings(found.identity.micrograph), position
+        return found.rotation.matrices, found.shift, _strings(found.micrograph), position
 
     parts = list(table.map(read, needs=table.sources.labels_of(["shift", *placing])))
     if not table.rows_kept:

@@ -5,7 +5,6 @@ import os
 from emrot.crystal import CellLike, crystal_change
 from emrot.errors import UsageError
 from emrot.formats.dataframes import with_named_index
-from emrot.formats.registry import format_for
 from emrot.operations.convert import convert_input
 from emrot.operations.convert.decide import ConvertOptions
 from emrot.operations.convert.rewrite import Rewrite
@@ -52,10 +51,10 @@ def write(
     with open_particles(with_named_index(in_memory(tables)), options) as opened:
         if not is_per_tomogram(path):
             check_output(path, overwrite)
-        document, kind = opened.document, format_for(path)
+        document = opened.document
         only_keys = document.tables and all(table.is_key_value for table in document.tables)
-        if kind and only_keys and target is None and suffix_of(path) == ".star":
-            save_key_values(document, path, kind, overwrite)
+        if only_keys and target is None and suffix_of(path) == ".star":
+            save_key_values(document, path, overwrite)
             notices = document.notices.issue()
             return Report(
                 "rewrite", "no angles", "no angles", 0, notices=notices, _output=str(path)

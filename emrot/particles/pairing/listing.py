@@ -154,10 +154,10 @@ def base_name(path: str) -> str:
 
 def _for_pairing(units: Units, rows: Rows, fields: Sequence[str]) -> dict[str, Stored]:
     particles = decode(units, rows, fields)
-    identity, defocus = particles.identity, particles.ctf.defocus_u
-    part = {x: getattr(identity, x) for x in ("index", "stack", "name", "id", "uid", "micrograph")}
-    if identity.original_image is not None:
-        part["original_index"], part["original_stack"] = split_images(identity.original_image)
+    defocus = particles.defocus_u
+    part = {x: particles.field(x) for x in ("index", "stack", "name", "id", "uid", "micrograph")}
+    if particles.original_image is not None:
+        part["original_index"], part["original_stack"] = split_images(particles.original_image)
     with np.errstate(over="ignore"):
         part["defocus"] = None if defocus is None else defocus[:, None].astype(np.float32)
         if particles.position is not None:

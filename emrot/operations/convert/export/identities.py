@@ -112,11 +112,11 @@ def note_image_order(table: ParticleTable, needed_labels: Sequence[str], title: 
         return
     stacks, count = set[str](), 0
     for rows in table.chunks(needed_labels):
-        identity = decode(Units(table), rows, fields).identity
-        if identity.stack is not None:
-            stacks.update(identity.stack.unique()[:2].to_pylist())
+        found = decode(Units(table), rows, fields)
+        if found.stack is not None:
+            stacks.update(found.stack.unique()[:2].to_pylist())
         expected = count + 1 + np.arange(len(rows))
-        if len(stacks) > 1 or (identity.index is not None and (identity.index != expected).any()):
+        if len(stacks) > 1 or (found.index is not None and (found.index != expected).any()):
             cause = "in several stacks" if len(stacks) > 1 else "not a whole stack in its order"
             table.notices.add(
                 f"{title} takes row i for image i, but the particles are {cause}. Give it a table "

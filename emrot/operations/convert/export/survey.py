@@ -32,26 +32,25 @@ class Findings:
     uids: list[Uids] = field(default_factory=list)
 
     def add(self, particles: Particles, asked: Collection[str]) -> None:
-        identity = particles.identity
         self.rows += len(particles.row)
         self.shifted |= "shift" in asked and bool(particles.shift.any())
-        if "stack" in asked and identity.stack is not None:
-            self.stacks |= dict.fromkeys(identity.stack.unique()[:2].to_pylist())
-        if "index" in asked and identity.index is not None:
-            self.last_index = max(self.last_index, identity.index.max(initial=0))
-        if "micrograph" in asked and identity.micrograph is not None:
-            self.micrographs |= dict.fromkeys(identity.micrograph.unique().to_pylist())
-        if identity.id is not None:
-            self.ids.append(identity.id)
+        if "stack" in asked and particles.stack is not None:
+            self.stacks |= dict.fromkeys(particles.stack.unique()[:2].to_pylist())
+        if "index" in asked and particles.index is not None:
+            self.last_index = max(self.last_index, particles.index.max(initial=0))
+        if "micrograph" in asked and particles.micrograph is not None:
+            self.micrographs |= dict.fromkeys(particles.micrograph.unique().to_pylist())
+        if particles.id is not None:
+            self.ids.append(particles.id)
         if particles.half_set is not None:
             self.half_sets.update(np.unique(np.nan_to_num(particles.half_set))[:2].tolist())
-        if particles.filament.tube is not None:
+        if particles.tube is not None:
             self._add_tubes(particles)
 
     def _add_tubes(self, particles: Particles) -> None:
-        assert particles.filament.tube is not None
-        tubes, codes = columns.distinct(particles.filament.tube)
-        track, names = particles.filament.track_length, particles.identity.micrograph
+        assert particles.tube is not None
+        tubes, codes = columns.distinct(particles.tube)
+        track, names = particles.track_length, particles.micrograph
         firsts = np.unique(codes, return_index=True)[1]
         starts = np.full(len(firsts), np.inf)
         np.fmin.at(starts, codes, 0 if track is None else track)

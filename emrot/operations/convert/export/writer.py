@@ -176,18 +176,15 @@ class ExportWriter:
                 "({rows}) are written like the others.",
                 int((plan.units.read(rows, "active") < 0).sum()),
             )
-        return particles.identity.micrograph, result
+        return particles.micrograph, result
 
     def _adapted(self, rows: Rows, particles: Particles) -> Particles:
         """Return the particles with what the target and the options change about them."""
-        plan, filament = self.plan, particles.filament
-        particles = replace(
-            particles, identity=plan.paths.apply(particles.identity, self._effective)
-        )
-        particles = placed(plan, rows, particles)
-        if plan.track_starts and filament.track_length is not None:
-            track = filament.track_length - _looked_up(filament.tube, plan.track_starts)
-            particles = replace(particles, filament=replace(filament, track_length=track))
+        plan = self.plan
+        particles = placed(plan, rows, plan.paths.apply(particles, self._effective))
+        if plan.track_starts and particles.track_length is not None:
+            track = particles.track_length - _looked_up(particles.tube, plan.track_starts)
+            particles = replace(particles, track_length=track)
         return particles
 
     def _column(self, origin: Origin, rows: Rows, particles: Particles) -> Column:
