@@ -4,6 +4,8 @@ import doctest
 import re
 import shlex
 import shutil
+import sys
+import types
 from pathlib import Path
 
 import pandas as pd
@@ -11,6 +13,7 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy.spatial.transform import Rotation
 
+from emrot.cli import COMMANDS
 from tests import support
 from tests.support import EXAMPLES, ROOT
 
@@ -44,6 +47,22 @@ def test_python(page):
         "".join(blocks(page, "pycon")), {}, page.name, None, 0
     )
     assert doctest.DocTestRunner().run(session).failed == 0
+
+
+@pytest.mark.usefixtures("examples")
+def test_the_examples_for_contributors(cli, monkeypatch):
+    page = ROOT / "docs/contributing.md"
+    (command, of_format), (of_program,) = blocks(page, "python"), blocks(page, "toml")
+    module = types.ModuleType("emrot.cli.thin")
+    exec(command, vars(module))
+    monkeypatch.setitem(sys.modules, module.__name__, module)
+    monkeypatch.setitem(COMMANDS, "thin", "Keep every second particle.")
+    cli("thin", "particles.star", "half.star", "--block", "particles")
+    old, new = (support.read_star(name)["particles"] for name in ("particles.star", "half.star"))
+    assert new.equals(old[::2].reset_index(drop=True))
+
+    for excerpt, path in ((of_format, "emrot/formats/tbl.py"), (of_program, "presets/situs.toml")):
+        assert {*excerpt.splitlines()} <= {*(ROOT / path).read_text().splitlines()}
 
 
 @pytest.mark.usefixtures("examples")
