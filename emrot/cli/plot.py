@@ -46,8 +46,7 @@ def command(
       emrot plot particles.star views.bild --sym C4
     """
     from emrot.errors import counted, no_effect, notify
-    from emrot.plots.bild import write_bild
-    from emrot.plots.views import count_views
+    from emrot.plots.views import count_views, write_bild
     from emrot.streaming.output import check_output
 
     check_output(output, overwrite)

@@ -7,7 +7,7 @@ from typing import Literal
 import numpy as np
 
 from emrot.errors import spelled
-from emrot.explanations import formulas, relation, special_cases, wording
+from emrot.explanations import formulas, relation, wording
 from emrot.presets import ConventionLike, Preset, resolve
 from emrot.rotations import Convention, Floats
 
@@ -161,7 +161,7 @@ def _locks(convention: Convention) -> list[Part]:
 def _singular_turns(convention: Convention) -> list[Part]:
     form, names = convention.form, formulas.spec_names(convention)
     groups: list[Part] = []
-    for group in special_cases.half_turns(convention):
+    for group in formulas.half_turns(convention):
         groups += ["or" if groups else "", Lines(group)]
     if not groups:
         return []
@@ -185,7 +185,7 @@ def _singular_turns(convention: Convention) -> list[Part]:
 
 
 def _second_solution(convention: Convention) -> list[Part]:
-    lines = special_cases.second_solution(convention)
+    lines = formulas.second_solution(convention)
     return ["These values give the same rotation:", Lines(lines)] if lines else []
 
 

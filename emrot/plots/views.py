@@ -1,4 +1,4 @@
-"""Count viewing directions in cells of equal area."""
+"""Count viewing directions in cells of equal area, and write them as bars for ChimeraX."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -6,17 +6,19 @@ from typing import Any
 
 import numpy as np
 
-from emrot.errors import DataError
+from emrot.errors import DataError, notify
 from emrot.options import TableLike
 from emrot.particles import Units, open_particles
 from emrot.particles.coding.decode import decode
 from emrot.presets import resolve
-from emrot.streaming import Rows
+from emrot.streaming import PathLike, Rows
 from emrot.streaming.columns import Floats, Ints
+from emrot.streaming.output import open_output
 
 # The table is read once, so it is counted at each of these numbers of rings, pole to pole.
 _RINGS = (8, 12, 18, 27, 40)
 _WANTED_PER_CELL = 6
+_PLAIN_RADIUS = 100.0
 BIN_DEGREES = 5
 RANGES = {"rot": (-180, 180), "tilt": (0, 180), "psi": (-180, 180)}
 
@@ -110,3 +112,24 @@ def _half_box(units: Units, rows: Rows, box: int | None) -> float | None:
     except DataError:
         return None
     return float(half) if half > 0 else None
+
+
+def write_bild(views: Views, path: PathLike, overwrite: bool) -> None:
+    """Write a BILD bar around the map for each cell: longer, and from blue to red, with more particles."""
+    if views.half_box is None:
+        notify(
+            f"The map's size is not known, so the bars stand {_PLAIN_RADIUS:g} Å around the "
+            "origin. Give `--box` and `--angpix` to put them around the map."
+        )
+    centre = views.half_box if views.half_box else 0.0
+    radius = views.half_box if views.half_box else _PLAIN_RADIUS
+    thickness = radius / np.sqrt(len(views.cells))
+    lines = [f".comment Viewing directions of {views.particles} particles"]
+    shares = views.counts / views.counts.max()
+    for direction, share in zip(views.cells.directions, shares, strict=True):
+        if share > 0:
+            ends = centre + np.outer([radius, radius * (1.005 + 0.3 * share)], direction)
+            lines.append(f".color {share:.3f} 0.2 {1 - share:.3f}")
+            lines.append(f".cylinder {' '.join(f'{x:.3f}' for x in ends.ravel())} {thickness:.3f}")
+    with open_output(path, overwrite) as stream:
+        stream.write("\n".join([*lines, ""]).encode())

@@ -3,7 +3,7 @@
 import numpy as np
 
 from emrot.crystal import CellLike, CrystalChange, crystal_change, crystal_symmetry
-from emrot.crystal.self_rotation import distinct, equivalents
+from emrot.crystal.change import distinct, equivalents
 from emrot.errors import counted, notify
 from emrot.presets import ConventionLike, Preset, resolve
 from emrot.rotations import Floats

@@ -6,8 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from emrot.crystal import CrystalChange
-from emrot.crystal.self_rotation import distinct, equivalents
+from emrot.crystal.change import CrystalChange, distinct, equivalents
 from emrot.errors import DataError, counted
 from emrot.presets import Preset
 from emrot.rotations import Convention, Floats

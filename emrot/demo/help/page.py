@@ -11,7 +11,7 @@ from emrot.demo.aeroplane import mesh
 from emrot.demo.help import examples, markup, pictures, tables
 from emrot.demo.symbols import symbols
 from emrot.errors import EmrotError, UsageError, missing_extra
-from emrot.explanations import cell_formulas, formulas, special_cases
+from emrot.explanations import cell_formulas, formulas
 from emrot.explanations.explain import difference, sections
 from emrot.presets import ConventionLike, Preset, all_presets, resolve
 from emrot.rotations import Convention
@@ -97,7 +97,6 @@ def _contents(chosen: Preset | None, other: Preset | None = None) -> dict[str, A
         "formulas": formulas,
         "markup": markup,
         "pictures": pictures,
-        "special_cases": special_cases,
         "tables": tables,
     }
 

@@ -11,14 +11,15 @@ import numpy as np
 
 from emrot.particles.pairing.frames import (
     SAME_PLACE,
+    SharedMicrographs,
     distances,
     fitted,
     gaps_between,
     sample,
+    shared_micrographs,
     with_one_origin,
 )
 from emrot.particles.pairing.listing import Listing, Measures, Pairs, codes_of
-from emrot.particles.pairing.micrographs import SharedMicrographs, shared_micrographs
 from emrot.streaming.columns import Floats, Ints, Mask
 
 _SAME_DEFOCUS = 0.06  # Å; a .par file has one decimal

@@ -1,14 +1,47 @@
-"""Bring two tables' positions into one frame, whatever their binning, origin and direction of y."""
+"""Bring two tables into one frame, whatever their micrograph names, binning, origin or y axis."""
+
+import re
+from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 
-from emrot.particles.pairing.listing import Listing, Measures, Pairs, codes_of
+from emrot.particles.pairing.listing import Listing, Measures, Pairs, base_name, codes_of
 from emrot.streaming.columns import Floats, Ints
 
 SAME_PLACE = 0.51  # pixels or Å; some converters round positions to whole pixels
 _LEAST_STRETCH = 1.0  # pixels or Å; a voxel size that moves particles by less does no harm
 _SAMPLE = 2000
 _AT_ONCE = 1 << 18  # pairs
+_UNKNOWN = (["0"], ["1"])  # what exports fill in where they know no micrograph
+
+
+class SharedMicrographs(NamedTuple):
+    """A number for each row of both tables, which is equal for the same micrograph."""
+
+    a: Ints
+    b: Ints
+    by_number: bool  # TS_07 was taken for 7, which a converter may have numbered otherwise
+
+
+def shared_micrographs(a: Listing, b: Listing) -> SharedMicrographs | None:
+    """Match whole names, or else base names, or else the number in each name."""
+    if a.micrograph is None or b.micrograph is None:
+        return None
+    names = [each.dictionary.to_pylist() for each in (a.micrograph, b.micrograph)]
+    numbered = [side.table.sources.columns["micrograph"].rule.numbered for side in (a, b)]
+    if (numbered[0] and names[0] in _UNKNOWN) or (numbered[1] and names[1] in _UNKNOWN):
+        return None
+    by_number = any(all(map(str.isdecimal, x)) for x in names)
+    spellings: list[Callable[[str], str]] = [_number_in] if by_number else [str, base_name]
+    for spell in spellings:
+        own, theirs = ([spell(name) for name in side] for side in names)
+        if {*own} & {*theirs}:
+            code = {name: n for n, name in enumerate(dict.fromkeys([*own, *theirs]))}
+            codes = [np.array([code[name] for name in side], "i4") for side in (own, theirs)]
+            rows = codes[0][codes_of(a.micrograph)], codes[1][codes_of(b.micrograph)]
+            return SharedMicrographs(*rows, by_number)
+    return None
 
 
 def positions_of(a: Listing, b: Listing) -> tuple[Measures, Measures] | None:
@@ -115,3 +148,8 @@ def _scales(p: Floats, q: Floats) -> list[float]:
     is_round = abs(scale / round_scale(scale) - 1) < 0.05
     scale = round_scale(scale) if is_round and len(p) < 5 else scale
     return [1.0, scale] if not 0.85 < scale < 1.2 and (is_round or len(p) >= 5) else [1.0]
+
+
+def _number_in(name: str) -> str:
+    numbers = re.findall(r"\d+", base_name(name))
+    return numbers[0].lstrip("0") if len(numbers) == 1 else name

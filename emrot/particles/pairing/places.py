@@ -4,9 +4,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from emrot.particles.pairing.frames import SAME_PLACE, from_group_means, positions_of, round_scale
+from emrot.particles.pairing.frames import (
+    SAME_PLACE,
+    from_group_means,
+    positions_of,
+    round_scale,
+    shared_micrographs,
+)
 from emrot.particles.pairing.listing import Listing
-from emrot.particles.pairing.micrographs import shared_micrographs
 from emrot.streaming.columns import Floats, Ints, Mask
 
 _REACH = 120.0  # pixels or Å; neighbours are looked for this far
