@@ -144,12 +144,11 @@ def _recovery(convention: Convention) -> list[Part]:
 
 def _locks(convention: Convention) -> list[Part]:
     names = formulas.spec_names(convention)
-    zero = "theta3" if convention.form.kind == "lattman" else names[convention.pole.zero]
     parts: list[Part] = []
     for lock in formulas.locks(convention):
         parts += [
             f"Gimbal lock: where {names[1]} is {lock.degrees}°, the first and last turns share an "
-            f"axis, and only {lock.combination} matters. Then {zero} is set to 0, and",
+            f"axis, and only {lock.combination} matters. Then {lock.zero} is set to 0, and",
             Lines([lock.formula]),
         ]
     width = np.degrees(convention.pole.width)

@@ -28,10 +28,11 @@ _AXIS = ("lx", "ly", "lz")
 
 
 class Lock(NamedTuple):
-    """Gimbal lock: at this middle angle only `combination` matters."""
+    """Gimbal lock: at this middle angle only `combination` matters, and `zero` is set to 0."""
 
     degrees: int
     combination: str
+    zero: str
     formula: str
 
 
@@ -48,19 +49,13 @@ def spec_names(convention: Convention) -> list[str]:
     return [name for _, name in sorted(zip(convention.order, convention.names, strict=True))]
 
 
-def as_euler(convention: Convention) -> tuple[Spec, list[str]] | None:
-    """Return the Euler spec behind a convention, if there is one, and the names of its angles."""
-    form = convention.form
-    if form.kind == "lattman":
-        euler = replace(LATTMAN_EULER, frame=form.turn_sign > 0, radians=form.radians)
-        return euler, ["theta1", spec_names(convention)[1], "theta3"]
-    return (form, spec_names(convention)) if form.kind == "euler" else None
-
-
 def as_steps(convention: Convention) -> tuple[Spec, list[str]]:
     """Return the spec whose steps a convention takes, and their names. Lattman's are Euler's."""
-    euler = as_euler(convention)
-    return euler if euler else (convention.form, spec_names(convention))
+    form, names = convention.form, spec_names(convention)
+    if form.kind == "lattman":
+        euler = replace(LATTMAN_EULER, frame=form.turn_sign > 0, radians=form.radians)
+        return euler, ["theta1", names[1], "theta3"]
+    return form, names
 
 
 def elemental_formula(axis: str) -> str:
@@ -75,9 +70,9 @@ def factors_of(convention: Convention) -> tuple[tuple[Factor, ...], list[str]] |
 
     Only Euler and polar angles have such factors.
     """
-    form = convention.form
-    if euler := as_euler(convention):
-        return euler[0].factors, euler[1]
+    form, names = as_steps(convention)
+    if form.kind == "euler":
+        return form.factors, names
     if form.kind != "polar":
         return None
     up, _, normal = polar_frame(form)
@@ -85,7 +80,7 @@ def factors_of(convention: Convention) -> tuple[tuple[Factor, ...], list[str]] |
     swing = Factor(pole, form.senses[1], value=1)
     lean = Factor(across, form.senses[0] * int(normal[across]), value=0)
     back = (factor._replace(sign=-factor.sign) for factor in (lean, swing))
-    return (swing, lean, Factor(pole, form.turn_sign, value=2), *back), spec_names(convention)
+    return (swing, lean, Factor(pole, form.turn_sign, value=2), *back), names
 
 
 def product_formula(convention: Convention) -> str:
@@ -102,15 +97,13 @@ def product_formula(convention: Convention) -> str:
 
 def matrix_formulas(convention: Convention) -> list[str]:
     """Give R11 to R33 from the values, after any quantities that they need."""
-    form, names = convention.form, spec_names(convention)
+    form, names = as_steps(convention)
     before: list[str] = []
-    if euler := as_euler(convention):
-        matrix = multiplied_out(euler[0].factors, euler[1])
-        if form.kind == "lattman":
-            before = [
-                f"theta1 = ({names[0]} + {names[2]})/2",
-                f"theta3 = ({names[0]} - {names[2]})/2",
-            ]
+    if form.kind == "euler":
+        matrix = multiplied_out(form.factors, names)
+        if convention.form.kind == "lattman":
+            plus, _, minus = spec_names(convention)
+            before = [f"theta1 = ({plus} + {minus})/2", f"theta3 = ({plus} - {minus})/2"]
     elif form.kind == "matrix":
         matrix = {(i, j): [(1, (names[3 * i + j],))] for i, j in CELLS}
     elif form.kind == "quaternion":
@@ -120,18 +113,19 @@ def matrix_formulas(convention: Convention) -> list[str]:
         axis, kappa, before = axis_formulas(convention)
         cos = f"cos({kappa})"
         matrix = about_axis(axis, [(1, (cos,))], f"{{}}*(1 - {cos})", f"{{}}*sin({kappa})")
-    if not euler and form.turn_sign < 0:
+    if form.kind != "euler" and form.turn_sign < 0:
         matrix = {(i, j): matrix[j, i] for i, j in CELLS}
     return [*before, *(f"{element_name(cell)} = {written(matrix[cell])}" for cell in CELLS)]
 
 
 def recovery_formulas(convention: Convention) -> list[str]:
     """Give the values from R11 to R33, away from the singular cases."""
-    form, names = convention.form, spec_names(convention)
-    if euler := as_euler(convention):
-        lines = _euler_recovery(*euler)
-        if form.kind == "lattman":
-            lines += [f"{names[0]} = theta1 + theta3", f"{names[2]} = theta1 - theta3"]
+    form, names = as_steps(convention)
+    if form.kind == "euler":
+        lines = _euler_recovery(form, names)
+        if convention.form.kind == "lattman":
+            plus, _, minus = spec_names(convention)
+            lines += [f"{plus} = theta1 + theta3", f"{minus} = theta1 - theta3"]
         return lines
     if form.kind == "matrix":
         return [f"{names[3 * i + j]} = {_element(form, i, j)}" for i, j in CELLS]
@@ -195,10 +189,9 @@ def _element(form: Spec, i: int, j: int) -> str:
 
 def locks(convention: Convention) -> list[Lock]:
     """Describe the two gimbal locks of an Euler convention."""
-    euler = as_euler(convention)
-    if not euler:
+    spec, names = as_steps(convention)
+    if spec.kind != "euler":
         return []
-    spec, names = euler
     zero = 2 if convention.form.kind == "lattman" else convention.pole.zero
     plain = Convention(str(spec).removesuffix(":rad"))
     kept = names[2 - zero]
@@ -213,9 +206,9 @@ def locks(convention: Convention) -> list[Lock]:
             for cell, terms in multiplied_out(spec.factors, names).items()
         }
         sin, cos = (element_equal_to(matrix, f"{f}({kept})") for f in ("sin", "cos"))
-        formula = f"{kept} = atan2({sin}, {cos})"
         adds = np.allclose(plain.to_matrix([10, degrees, 20]), plain.to_matrix([30, degrees, 0]))
-        found.append(Lock(degrees, f"{names[0]} {'+' if adds else '-'} {names[2]}", formula))
+        combination = f"{names[0]} {'+' if adds else '-'} {names[2]}"
+        found.append(Lock(degrees, combination, names[zero], f"{kept} = atan2({sin}, {cos})"))
     return found
 
 
