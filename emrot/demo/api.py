@@ -37,7 +37,7 @@ def convention() -> dict[str, Any]:
     with field("matrix") as text:
         matrix = MATRIX.to_matrix(vector(text, 9, "The matrix")) if text else None
     values = relation.example_values(form) if matrix is None else form.from_matrix(matrix)
-    product = narration.product(form)
+    _, angles = formulas.factors_of(form)
     is_program = preset.name != preset.spec
     origin = text_of("name").partition("@")[2]
     return {
@@ -56,11 +56,9 @@ def convention() -> dict[str, Any]:
         "equals": _equal_presets(form),
         "manner": wording.manner(formulas.as_steps(form)[0]),
         "turns_frame": turns_frame(form),
-        "steps": [
-            with_symbols(step, product.names) if product else step for step in wording.steps(form)
-        ],
+        "steps": [with_symbols(step, angles) for step in wording.steps(form)],
         "product": formulas.product_formula(form),
-        "factors": product.labels if product else [],
+        "factors": narration.factor_labels(form),
         "file": _preset_file(form),
     }
 

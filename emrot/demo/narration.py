@@ -1,7 +1,6 @@
 """What the Demo says beside its pictures: the factors of R, and why two routes differ."""
 
 from functools import lru_cache
-from typing import NamedTuple
 
 import numpy as np
 
@@ -10,46 +9,33 @@ from emrot.demo.symbols import symbols
 from emrot.explanations import formulas, relation
 from emrot.presets import Preset
 from emrot.rotations import Convention, Floats, Spec, axis_rotation
-from emrot.rotations.spec import Factor
 
+_STEPS = {"euler": (0, 1, 2), "lattman": (0, 1, 2), "polar": (1, 0, 2)}  # that use each angle
+_factors_of = lru_cache(maxsize=256)(formulas.factors_of)
 _locks = lru_cache(maxsize=256)(formulas.locks)
 
 
-class Product(NamedTuple):
-    """R as turns about x, y or z, leftmost first. A factor's value is an index into `names`."""
-
-    factors: tuple[Factor, ...]
-    steps: tuple[int, ...]  # the step that uses each value
-    names: list[str]
-
-    @property
-    def labels(self) -> list[dict[str, object]]:
-        names = symbols(self.names)
-        labels = []
-        for axis, sign, value in self.factors:
-            angle = f"−{names[value]}" if sign < 0 else names[value]
-            labels.append({"axis": "xyz"[axis], "angle": angle, "step": self.steps[value]})
-        return labels
-
-
-@lru_cache(maxsize=256)
-def product(convention: Convention) -> Product | None:
-    """Return the factors of R, for the kinds that have any."""
-    found = formulas.factors_of(convention)
-    if found is None:
-        return None
-    factors, names = found
-    steps = (1, 0, 2) if convention.form.kind == "polar" else (0, 1, 2)
-    return Product(factors, steps, names)
+def factor_labels(convention: Convention) -> list[dict[str, object]]:
+    """Describe R as turns about x, y or z, leftmost first, if it has such factors."""
+    factors, names = _factors_of(convention)
+    letters = symbols(names)
+    labels = []
+    for axis, sign, value in factors:
+        angle = f"−{letters[value]}" if sign < 0 else letters[value]
+        step = _STEPS[convention.form.kind][value]
+        labels.append({"axis": "xyz"[axis], "angle": angle, "step": step})
+    return labels
 
 
 def factor_matrices(convention: Convention, values: Floats, steps_done: float) -> list[Floats]:
     """Return the first three factors so far, if R has any. That of a later step is the identity."""
-    found = product(convention)
-    if found is None:
-        return []
-    so_far = step_angles(convention, values) * np.clip(steps_done - np.array(found.steps), 0, 1)
-    return [axis_rotation(np.eye(3)[f.axis], f.sign * so_far[f.value]) for f in found.factors[:3]]
+    factors, _ = _factors_of(convention)
+    matrices = []
+    for axis, sign, value in factors[:3]:
+        done = np.clip(steps_done - _STEPS[convention.form.kind][value], 0, 1)
+        degrees = step_angles(convention, values)[value] * done
+        matrices.append(axis_rotation(np.eye(3)[axis], sign * degrees))
+    return matrices
 
 
 def single_turn(matrix: Floats) -> str:

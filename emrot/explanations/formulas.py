@@ -65,7 +65,7 @@ def elemental_formula(axis: str) -> str:
     return f"R{axis}(kappa) = [[{'], ['.join(rows)}]]"
 
 
-def factors_of(convention: Convention) -> tuple[tuple[Factor, ...], list[str]] | None:
+def factors_of(convention: Convention) -> tuple[tuple[Factor, ...], list[str]]:
     """Return R as turns about x, y or z, leftmost first, and the names of their angles.
 
     Only Euler and polar angles have such factors.
@@ -74,7 +74,7 @@ def factors_of(convention: Convention) -> tuple[tuple[Factor, ...], list[str]] |
     if form.kind == "euler":
         return form.factors, names
     if form.kind != "polar":
-        return None
+        return (), []
     up, _, normal = polar_frame(form)
     pole, across = int(up.argmax()), int(np.abs(normal).argmax())
     swing = Factor(pole, form.senses[1], value=1)
@@ -85,8 +85,8 @@ def factors_of(convention: Convention) -> tuple[tuple[Factor, ...], list[str]] |
 
 def product_formula(convention: Convention) -> str:
     """Write R as a product of elemental rotations, or as one turn about an axis."""
-    if found := factors_of(convention):
-        factors, names = found
+    factors, names = factors_of(convention)
+    if factors:
         turns = (f"R{'xyz'[axis]}({signed(sign, names[value])})" for axis, sign, value in factors)
         return f"R = {' '.join(turns)}"
     if convention.form.kind == "matrix":
