@@ -23,7 +23,7 @@ def page_context() -> dict[str, Any]:
     writers = _writers()
     settings = {
         "axes": AXES,
-        "lessons": {name: lesson._asdict() for name, lesson in LESSONS.items()},
+        "lessons": LESSONS,
         "writers": writers,
         "largest": LARGEST_UPLOAD,
         "tooLarge": TOO_LARGE,
