@@ -4,7 +4,6 @@ import re
 import unicodedata
 from dataclasses import dataclass
 from functools import cache
-from typing import NamedTuple
 
 import gemmi
 import numpy as np
@@ -23,7 +22,6 @@ class SpaceGroup:
 
     name: str
     pdb_name: str
-    number: int
     triplets: tuple[str, ...]
     operators: Floats  # (n, 3, 4), on fractional coordinates
     cell: Cell  # the given one, made to fit exactly
@@ -56,20 +54,11 @@ class SpaceGroup:
         return {op.triplet() for op in _laue_operators(other)} == set(self.laue_triplets)
 
 
-class MenuEntry(NamedTuple):
-    """A space group to choose. Only one that `is_chiral` can hold a protein."""
-
-    name: str
-    number: int
-    system: str
-    is_chiral: bool
-
-
 @cache
-def space_group_menu() -> tuple[MenuEntry, ...]:
+def space_group_menu() -> tuple[gemmi.SpaceGroup, ...]:
     """List the 230 groups by number, with the other settings that CCP4 has numbers for."""
     entries = {
-        group.hm: MenuEntry(group.hm, group.number, group.crystal_system_str(), group.is_sohncke())
+        group.hm: group
         for group in gemmi.spacegroup_table()
         if group.is_reference_setting() or (group.ccp4 and not group.hm.endswith(("a", "a)")))
     }
@@ -94,7 +83,6 @@ def space_group(name: str | int, cell: Cell) -> SpaceGroup:
     return SpaceGroup(
         name=group.xhm(),
         pdb_name=_pdb_name(group),
-        number=group.number,
         triplets=tuple(op.triplet() for op in proper),
         operators=np.array([op.float_seitz() for op in proper])[:, :3],
         # Averaging over the group takes out the rounding of the cell, so the mates close exactly.

@@ -52,11 +52,12 @@ def _programs() -> Groups:
 
 
 def _space_groups() -> Groups:
-    """List the groups that a protein can have first."""
+    """List the groups that a protein can have, which are Sohncke's, first."""
     groups: Groups = defaultdict(list)
-    for entry in sorted(space_group_menu(), key=lambda entry: not entry.is_chiral):
-        heading = entry.system.capitalize() + ("" if entry.is_chiral else ", not for proteins")
-        groups[heading].append((entry.name, f"{entry.name} ({entry.number})"))
+    for group in sorted(space_group_menu(), key=lambda group: not group.is_sohncke()):
+        system = group.crystal_system_str().capitalize()
+        heading = system if group.is_sohncke() else f"{system}, not for proteins"
+        groups[heading].append((group.hm, f"{group.hm} ({group.number})"))
     return groups
 
 

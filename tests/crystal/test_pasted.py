@@ -87,6 +87,7 @@ def test_the_group_of_a_cells_file_is_used_or_said_not_to_be(cli):
 def test_the_menu():
     menu = space_group_menu()
     assert [*dict.fromkeys(entry.number for entry in menu)] == list(range(1, 231))
-    assert len({entry.number for entry in menu if entry.is_chiral}) == 65
-    assert ("P 43 21 2", 96, "tetragonal", True) in menu
-    assert {"I 1 2 1", "P 2 21 21", "R 3"} < {entry.name for entry in menu}
+    assert len({entry.number for entry in menu if entry.is_sohncke()}) == 65
+    described = [(x.hm, x.number, x.crystal_system_str(), x.is_sohncke()) for x in menu]
+    assert ("P 43 21 2", 96, "tetragonal", True) in described
+    assert {"I 1 2 1", "P 2 21 21", "R 3"} < {entry.hm for entry in menu}
