@@ -1,7 +1,6 @@
 """Pair rows with equal keys. Where a key repeats, as for symmetry mates, the poses decide."""
 
 from collections.abc import Iterator
-from typing import NamedTuple
 
 import numpy as np
 
@@ -11,14 +10,6 @@ from emrot.streaming.columns import Floats, Ints, Mask
 
 _MARGIN = 3  # a mate must be this many times nearer than the next
 _AT_ONCE = 1 << 20  # distances between mates
-
-
-class Mates(NamedTuple):
-    """The pairs among repeated keys, how they were found, and the rows of A that stay in doubt."""
-
-    pairs: Pairs
-    how: str
-    doubtful: Ints
 
 
 def join(a: Keys, b: Keys) -> Pairs:
@@ -33,9 +24,10 @@ def join(a: Keys, b: Keys) -> Pairs:
     return _pairs(partner)
 
 
-def join_mates(a: Listing, b: Listing, keys_a: Keys, keys_b: Keys) -> Mates:
+def join_mates(a: Listing, b: Listing, keys_a: Keys, keys_b: Keys) -> tuple[Pairs, str, Ints]:
     """Pair each row with the one of its key whose pose is clearly the nearest.
 
+    Return the pairs, how they were found, and the rows of A that stay in doubt.
     Tables that list the same keys in the same order keep that order, unless the poses show
     that the mates were shuffled.
     """
@@ -60,12 +52,12 @@ def join_mates(a: Listing, b: Listing, keys_a: Keys, keys_b: Keys) -> Mates:
     # A map that was turned about its symmetry axis moves all particles' mates on in the same way.
     was_turned = len(steps) == 1 and not exact and len(np.unique(keys_a[:10_000])) > 2
     if in_step and (was_turned or doubtful.mean() > 0.1):
-        return Mates(in_order(shorter), "in the order listed", np.zeros(0, int))
+        return in_order(shorter), "in the order listed", np.zeros(0, int)
     if in_step:  # the few groups that are in doubt keep their order
         rows = np.flatnonzero(np.isin(keys_a[:shorter], keys_a[doubtful]))
         partner[rows] = rows
         doubtful[:] = False
-    return Mates(_pairs(partner), "by the nearest pose", np.flatnonzero(doubtful))
+    return _pairs(partner), "by the nearest pose", np.flatnonzero(doubtful)
 
 
 def in_order(count: int) -> Pairs:

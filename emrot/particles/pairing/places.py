@@ -1,7 +1,5 @@
 """Find the same particles by where they lie, for tables whose names do not serve."""
 
-from typing import NamedTuple
-
 import numpy as np
 
 from emrot.particles.pairing.frames import (
@@ -19,16 +17,11 @@ _MARGIN = 3  # a particle's partner must be this many times nearer than any othe
 _MOST_CANDIDATES = 400  # for each particle, on average; beyond that the search would crawl
 
 
-class Places(NamedTuple):
-    """A key for each row of both tables, which is equal for rows at the same place."""
+def shared_places(a: Listing, b: Listing) -> tuple[str, Ints, Ints] | None:
+    """Return what matched, and keys for both tables' rows, which are equal at the same place.
 
-    by: str
-    a: Ints
-    b: Ints
-
-
-def shared_places(a: Listing, b: Listing) -> Places | None:
-    """Match places, if most of the smaller table's are found in the other; fewer may be chance."""
+    Most of the smaller table's places must be found in the other; fewer may be chance.
+    """
     if (positions := positions_of(a, b)) is None:
         return None
     shared = shared_micrographs(a, b)
@@ -45,7 +38,7 @@ def shared_places(a: Listing, b: Listing) -> Places | None:
             kind = "tomogram" if a.table.has_volumes else "micrograph"
             keys_a, keys_b, is_exact = found
             by = "position" if is_exact else "nearest position"
-            return Places(f"{kind} and {by}" if shared else by, keys_a, keys_b)
+            return f"{kind} and {by}" if shared else by, keys_a, keys_b
     return None
 
 

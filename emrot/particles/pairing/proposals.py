@@ -69,7 +69,7 @@ def hints(a: Listing, b: Listing) -> Iterator[Proposal]:
         else:
             yield _by_numbers("position in the stack", index_a, index_b)
     if places := shared_places(a, b):
-        yield Proposal(places.by, places.a, places.b, Trust.HINT)
+        yield Proposal(*places, Trust.HINT)
 
 
 def orders(a: Listing, b: Listing) -> Iterator[Proposal]:

@@ -55,11 +55,16 @@ def pair(a: Listing, b: Listing, by_order: bool = False) -> Pairing:
     pairing = _in_order(a, b) if by_order else _best(a, b)
     for notice in pairing.notices:
         a.table.notices.add(notice)
-    for finding in pairing.findings:
-        if finding.disagreeing and not by_order:
-            pairs = counted(finding.disagreeing, "pair")
-            a.table.notices.add(f"The {finding.what} differs widely in {pairs}: {finding.example}.")
+    if not by_order:
+        _note_differences(a, pairing, "pair")
     return pairing
+
+
+def _note_differences(a: Listing, pairing: Pairing, noun: str) -> None:
+    for finding in pairing.findings:
+        if finding.disagreeing:
+            count = counted(finding.disagreeing, noun)
+            a.table.notices.add(f"The {finding.what} differs widely in {count}: {finding.example}.")
 
 
 def _best(a: Listing, b: Listing) -> Pairing:
@@ -234,10 +239,5 @@ def pair_by_rows(template: Listing, source: Listing, rows: Ints, name: str) -> P
             f"The rows in {name} do not fit: {against[0]}. They count from 0, in the very table "
             "from which the selection was made."
         )
-    for finding in pairing.findings:
-        if finding.disagreeing:
-            template.table.notices.add(
-                f"The {finding.what} differs widely in {{rows}}: {finding.example}.",
-                finding.disagreeing,
-            )
+    _note_differences(template, pairing, "row")
     return pairing
