@@ -16,14 +16,14 @@ Stated = tuple[tuple[float, ...], str]  # six parameters, and the group's name o
 CELL_ITEMS = [f"cell.length_{x}" for x in "abc"]
 CELL_ITEMS += [f"cell.angle_{x}" for x in ("alpha", "beta", "gamma")]
 GROUP_ITEMS = ("symmetry.space_group_name_H-M", "space_group.name_H-M_alt")
-_CRYST1 = re.compile(r"(?im)^[ \t]*(CRYST1.*)")
+CRYST1_LINE = re.compile(r"(?im)^[ \t]*(CRYST1.*)")
 _LARGEST_FILE = 1 << 30
 _COLUMNS = ((6, 15), (15, 24), (24, 33), (33, 40), (40, 47), (47, 54))
 
 
 def parse_cryst1(text: str) -> Stated | None:
     """Read the first CRYST1 line of a text, even if pasting has changed its blanks."""
-    found = _CRYST1.search(text.replace("\r", "\n").replace("\xa0", " "))
+    found = CRYST1_LINE.search(text.replace("\r", "\n").replace("\xa0", " "))
     if not found:
         return None
     line = found[1]

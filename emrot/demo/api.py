@@ -11,7 +11,7 @@ from flask import Blueprint, request
 
 from emrot.demo import narration
 from emrot.demo.controls import in_page_words
-from emrot.demo.form import FieldError, as_text, exactly, field, preset_in, text_of
+from emrot.demo.form import FieldError, exactly, field, preset_in, text_of
 from emrot.demo.scene import AXIS_AND_ANGLE, rotation_scene, step_count, turns_frame
 from emrot.demo.symbols import symbols, with_symbols
 from emrot.errors import UsageError
@@ -21,6 +21,7 @@ from emrot.presets import Preset
 from emrot.rotations import Convention, Floats
 from emrot.rotations.convention import MATRIX
 from emrot.rotations.kinds import KINDS
+from emrot.values.matrices import as_text
 
 routes = Blueprint("demo", __name__)
 

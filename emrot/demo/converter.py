@@ -8,7 +8,8 @@ import numpy as np
 from flask import Blueprint, request
 
 from emrot.crystal import Cell, CrystalChange, crystal_change, crystal_symmetry
-from emrot.demo.form import FieldError, as_text, exactly, field, notices, preset_in, text_of
+from emrot.crystal.cell_files import CRYST1_LINE
+from emrot.demo.form import FieldError, exactly, field, notices, preset_in, text_of
 from emrot.demo.scene import cell_caption, cell_scene
 from emrot.errors import DataError, UsageError, counted
 from emrot.presets import Preset, resolve
@@ -22,6 +23,7 @@ from emrot.values.lists import (
     has_phaser_lines,
     parse_rows,
 )
+from emrot.values.matrices import as_text
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -33,7 +35,6 @@ LIST_TOO_LONG = f"That is over {LONGEST_LIST >> 20} MB: use the command 'emrot a
 _MOST_MATES = 200_000
 _MOST_SHOWN = 300
 _MOST_PEAKS = 10_000
-_CRYST1 = re.compile(r"(?im)^[ \t]*CRYST1.*")
 _TRANSLATION = re.compile(r"(?i)\b(FRAC|ORTH)")
 
 
@@ -62,7 +63,7 @@ def listed_rows(name: str, preset: Preset) -> Floats:
         text = request.form.get(name, "")
         if len(text) > LONGEST_LIST:
             raise DataError(LIST_TOO_LONG)
-        return parse_rows(_CRYST1.sub("", text), preset.convention)
+        return parse_rows(CRYST1_LINE.sub("", text), preset.convention)
 
 
 def _change(needs_group: bool) -> CrystalChange | None:
@@ -181,7 +182,7 @@ def paste() -> dict[str, Any]:
     answer: dict[str, Any] = {"controls": {}}
     with notices() as notes:
         try:
-            if _CRYST1.search(text):
+            if CRYST1_LINE.search(text):
                 with field("text"):
                     cell = Cell.from_text(text)
                 numbers = " ".join(as_text(np.array(cell.parameters)))
@@ -191,7 +192,7 @@ def paste() -> dict[str, Any]:
                 source = resolve("phaser")
                 answer["source"] = "phaser"
                 notes.append("That is Phaser's output, so the Input is now Phaser.")
-            if place == "values" and _CRYST1.sub("", text).strip():
+            if place == "values" and CRYST1_LINE.sub("", text).strip():
                 rows = listed_rows("text", source)
                 answer["values"] = exactly(rows[0])
                 if len(rows) > 1:

@@ -13,6 +13,7 @@ from emrot.errors import EmrotError, EmrotWarning, UsageError
 from emrot.explanations.formulas import spec_names
 from emrot.presets import Preset, list_presets, resolve
 from emrot.rotations import Convention, Floats
+from emrot.values.matrices import as_text
 
 _listening = threading.Lock()  # the handling of warnings is shared by all threads
 
@@ -77,12 +78,7 @@ def _variant(program: Preset, plain: Convention) -> Preset:
     is_alike = replace(plain.form, axes=own.form.axes, scalar_last=own.form.scalar_last)
     names = spec_names(own) if is_alike == plain.form else plain.names
     order = [names[position] for position in own.order]
-    return resolve(plain.customised(names, order, own.positive, None, 0))
-
-
-def as_text(values: Floats, decimals: int = 6) -> list[str]:
-    """Write values with no trailing zeros."""
-    return [f"{x:.{decimals}f}".rstrip("0").rstrip(".") for x in values.round(decimals) + 0]
+    return resolve(plain.customised(names, order, own.positive))
 
 
 def exactly(values: Floats) -> list[str]:

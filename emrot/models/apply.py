@@ -244,7 +244,7 @@ def _write_copies(
 def _as_model(origin: Model, structure: gemmi.Structure, kind: type[Model]) -> Model:
     """Return a structure in one of the formats, sharing the notices of the model it came from."""
     name = origin.source.name
-    data = crossing.as_pdb(name, structure) if kind is PdbModel else crossing.as_mmcif(structure)
+    data = crossing.structure_bytes(name, structure, is_cif=kind is CifModel)
     source = bytes_source(name, data)
     source.notices = origin.source.notices
     return kind(source)

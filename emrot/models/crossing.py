@@ -69,22 +69,18 @@ def _read_cif(text: str) -> gemmi.Structure:
     return structure
 
 
-def as_mmcif(structure: gemmi.Structure) -> bytes:
-    text: str = structure.make_mmcif_document().as_string()
-    return text.encode()
-
-
-def as_pdb(name: str, structure: gemmi.Structure) -> bytes:
+def structure_bytes(name: str, structure: gemmi.Structure, is_cif: bool) -> bytes:
+    if is_cif:
+        return structure.make_mmcif_document().as_string().encode()
     try:
         box = structure.calculate_box()
         extremes = np.round([*box.minimum.tolist(), *box.maximum.tolist()], 3)
         if extremes.min() <= -1000 or extremes.max() >= 10_000:
             raise ValueError("a coordinate does not fit the columns")
-        text: str = structure.make_pdb_string()
+        return structure.make_pdb_string().encode()
     except (RuntimeError, ValueError) as error:
         cause = str(error).splitlines()[0]
         raise DataError(f"{name}: cannot write it as PDB: {cause}. Write mmCIF (.cif).") from None
-    return text.encode()
 
 
 def with_copies(

@@ -6,6 +6,9 @@ from typing import Literal
 from emrot.notebook import facts_html
 from emrot.rotations import Convention
 
+# The keys of a column that decide what a stored value means.
+_MEANING = ("label", "scale", "offset", "unit", "per", "fraction_of", "from_centre_of", "suffix")
+
 
 @dataclass(frozen=True)
 class Evidence:
@@ -53,17 +56,7 @@ class ColumnRule:
 
     def stores_like(self, other: "ColumnRule") -> bool:
         """Tell whether the same cell means the same under both rules."""
-        keys = (
-            "label",
-            "scale",
-            "offset",
-            "unit",
-            "per",
-            "fraction_of",
-            "from_centre_of",
-            "suffix",
-        )
-        return all(getattr(self, key) == getattr(other, key) for key in keys)
+        return all(getattr(self, key) == getattr(other, key) for key in _MEANING)
 
 
 @dataclass(frozen=True)

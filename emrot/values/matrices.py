@@ -54,7 +54,12 @@ def labelled_matrices(text: str) -> list[Floats]:
 
 def matrix_text(matrix: Floats) -> str:
     """Write a matrix row by row, as --matrix takes it."""
-    return " ".join(f"{value:.9f}".rstrip("0").rstrip(".") for value in matrix.ravel().round(9) + 0)
+    return " ".join(as_text(matrix.ravel(), 9))
+
+
+def as_text(values: Floats, decimals: int = 6) -> list[str]:
+    """Write values with no trailing zeros."""
+    return [f"{x:.{decimals}f}".rstrip("0").rstrip(".") for x in values.round(decimals) + 0]
 
 
 def _shaped(given: ArrayLike) -> Floats:
@@ -68,7 +73,7 @@ def _shaped(given: ArrayLike) -> Floats:
         return numbers.reshape(3, 3)
     if numbers.size == 12 or (numbers.size == 16 and np.allclose(numbers[12:], [0, 0, 0, 1])):
         rows = numbers[:12].reshape(3, 4)
-        if _is_rotation(numbers[:9]) and not _is_rotation(rows[:, :3]):
+        if is_rotation(numbers[:9]) and not is_rotation(rows[:, :3]):
             raise _ambiguous_order(numbers)
         return rows
     raise DataError(
@@ -77,7 +82,8 @@ def _shaped(given: ArrayLike) -> Floats:
     )
 
 
-def _is_rotation(elements: Floats) -> bool:
+def is_rotation(elements: Floats) -> bool:
+    """Tell whether nine numbers are near enough to a rotation's matrix."""
     return not MATRIX.faulty(elements.reshape(1, 9))[0]
 
 

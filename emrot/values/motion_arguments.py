@@ -8,7 +8,7 @@ from emrot.parsing import vector
 from emrot.presets import ConventionLike, resolve
 from emrot.rotations import Convention, Floats, nearest_rotation
 from emrot.values.lists import has_phaser_lines, parse_rows
-from emrot.values.matrices import matrix_text, parse_matrix
+from emrot.values.matrices import is_rotation, matrix_text, parse_matrix
 from emrot.values.rotation_objects import RotationObject, RotationsLike, as_matrices, as_values
 
 
@@ -56,7 +56,7 @@ def _rotation_of(matrix: Floats) -> Floats:
     except DataError as error:
         form = resolve("chimerax").convention
         after_mirror = matrix * [-1, 1, 1]
-        if resolve("matrix").convention.faulty(after_mirror.reshape(1, 9))[0]:
+        if not is_rotation(after_mirror):
             raise
         values = matrix_text(form.from_matrix(nearest_rotation(after_mirror)))
         raise DataError(
