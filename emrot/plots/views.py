@@ -1,4 +1,4 @@
-"""Count viewing directions in cells of equal area, and write them as bars for ChimeraX."""
+"""Count viewing directions in cells of equal area, and write bars around a map for ChimeraX."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -115,7 +115,7 @@ def _half_box(units: Units, rows: Rows, box: int | None) -> float | None:
 
 
 def write_bild(views: Views, path: PathLike, overwrite: bool) -> None:
-    """Write a BILD bar around the map for each cell: longer and redder with more particles."""
+    """Write a BILD bar for each cell: longer, and from blue to red, with more particles."""
     if views.half_box is None:
         notify(
             f"The map's size is not known, so the bars stand {_PLAIN_RADIUS:g} Å around the "

@@ -28,6 +28,7 @@ def join_mates(a: Listing, b: Listing, keys_a: Keys, keys_b: Keys) -> tuple[Pair
     """Pair each row with the one of its key whose pose is clearly the nearest.
 
     Return the pairs, how they were found, and the rows of A that stay in doubt.
+
     Tables that list the same keys in the same order keep that order, unless the poses show
     that the mates were shuffled.
     """
