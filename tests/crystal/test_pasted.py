@@ -16,14 +16,11 @@ PARAMETERS = (50, 60, 70, 90, 105, 90)
 def test_every_groups_cryst1_line_with_and_without_its_columns():
     for entry in space_group_menu():
         for count in ("", 1, 2, 4, 12):
-            line = (
-                f"CRYST1   50.000   60.000   70.000  90.00 105.00  90.00 {entry.name:11}{count:4}"
-            )
-            assert Cell.from_text(line) == Cell(PARAMETERS, entry.name)
-        order = len(gemmi.SpaceGroup(entry.name).operations())
+            line = f"CRYST1   50.000   60.000   70.000  90.00 105.00  90.00 {entry.hm:11}{count:4}"
+            assert Cell.from_text(line) == Cell(PARAMETERS, entry.hm)
+        order = len(gemmi.SpaceGroup(entry.hm).operations())
         assert (
-            Cell.given(f"CRYST1 50 60 70 90 105 90 {entry.name} {4 * order}").spacegroup
-            == entry.name
+            Cell.given(f"CRYST1 50 60 70 90 105 90 {entry.hm} {4 * order}").spacegroup == entry.hm
         )
 
 
