@@ -1,4 +1,4 @@
-"""Find presets, emrot's own or on ``EMROT_PRESETS``, and programs' point groups, by name."""
+"""Find presets by name, emrot's own or on ``EMROT_PRESETS``, or say what to use instead."""
 
 import os
 import re
@@ -9,7 +9,6 @@ from emrot.errors import UsageError, did_you_mean, notify
 from emrot.presets import schema
 from emrot.presets.model import Preset
 from emrot.rotations import Convention
-from emrot.rotations.groups import PointGroup, point_group
 from emrot.rotations.spec import VALUE_NAMES
 
 ConventionLike = str | os.PathLike[str] | Convention | Preset
@@ -23,7 +22,7 @@ _UNVERIFIED = (
     "is part of CCP4, so its Euler angles should be ccp4 and its polar angles ccp4-polar, but "
     "that is unverified. A matrix that it prints can be checked against them with `--from matrix`."
 )
-# What to use instead, for someone who asks for a program or a term that has no preset.
+# What to tell someone who asks for a program or a term that has no preset.
 _ANSWERS = {
     "molrep": (
         "MOLREP's alpha, beta and gamma appear to be ccp4, and its theta, phi and chi ccp4-polar. "
@@ -133,26 +132,6 @@ def resolve(convention: ConventionLike) -> Preset:
     if isinstance(convention, Convention):
         return Preset(convention.spec, convention.spec, convention.names, convention)
     return get_preset(convention)
-
-
-def resolve_group(name: str, program: Preset | None) -> PointGroup:
-    """Return the group that `program` calls `name`; ``cistem:I`` names the program itself."""
-    owner, _, symbol = str(name).strip().rpartition(":")
-    symbol = symbol.upper()
-    program = get_preset(owner) if owner else program
-    match = re.fullmatch(r"(D)(\d{1,9})", symbol)
-    key, fold = match.groups() if match else (symbol, "")
-    if program and key in program.symmetry:
-        setting = program.symmetry[key]
-    else:
-        setting = get_preset("relion").symmetry.get(key, key)
-        if key in ("T", "I") or (fold and int(fold) % 2):
-            whose = f"{program.title}'s are not on record" if program else "this table names none"
-            unknown = f"Programs put the axes of {symbol} in different places, and {whose}"
-            if owner:
-                raise UsageError(f"{unknown}. Name the setting, as in relion:{symbol}.")
-            notify(f"{unknown}, so RELION's are used. Give relion:{symbol} to confirm that.")
-    return point_group(setting[0] + fold + setting[1:])
 
 
 def _answer_for(name: str) -> str:

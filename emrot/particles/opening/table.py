@@ -15,8 +15,8 @@ from emrot.particles.opening.tomograms import Tomogram, Tomograms
 from emrot.particles.recognising.angle_search import may_hide_angles, no_angles
 from emrot.particles.recognising.recognised import RecognisedTable
 from emrot.presets import Preset, resolve
-from emrot.presets.catalogue import resolve_group
 from emrot.presets.fields import OUTPUT_SIZE, PIXEL_SIZES
+from emrot.presets.symmetry import resolve_group
 from emrot.rotations.groups import PointGroup
 from emrot.streaming import Edit, Rows, columns
 from emrot.streaming import compute as pc
