@@ -11,7 +11,7 @@ from flask import Blueprint, request
 
 from emrot.demo import narration
 from emrot.demo.controls import in_page_words
-from emrot.demo.form import FieldError, as_text, exactly, field, preset_in, text_of
+from emrot.demo.form import FieldError, exactly, field, preset_in, text_of
 from emrot.demo.scene import AXIS_AND_ANGLE, rotation_scene, step_count, turns_frame
 from emrot.demo.symbols import symbols, with_symbols
 from emrot.errors import UsageError
@@ -21,6 +21,7 @@ from emrot.presets import Preset
 from emrot.rotations import Convention, Floats
 from emrot.rotations.convention import MATRIX
 from emrot.rotations.kinds import KINDS
+from emrot.values.matrices import as_text
 
 routes = Blueprint("demo", __name__)
 
@@ -37,7 +38,7 @@ def convention() -> dict[str, Any]:
     with field("matrix") as text:
         matrix = MATRIX.to_matrix(vector(text, 9, "The matrix")) if text else None
     values = relation.example_values(form) if matrix is None else form.from_matrix(matrix)
-    product = narration.product(form)
+    _, angles = formulas.factors_of(form)
     is_program = preset.name != preset.spec
     origin = text_of("name").partition("@")[2]
     return {
@@ -56,11 +57,9 @@ def convention() -> dict[str, Any]:
         "equals": _equal_presets(form),
         "manner": wording.manner(formulas.as_steps(form)[0]),
         "turns_frame": turns_frame(form),
-        "steps": [
-            with_symbols(step, product.names) if product else step for step in wording.steps(form)
-        ],
+        "steps": [with_symbols(step, angles) for step in wording.steps(form)],
         "product": formulas.product_formula(form),
-        "factors": product.labels if product else [],
+        "factors": narration.factor_labels(form),
         "file": _preset_file(form),
     }
 

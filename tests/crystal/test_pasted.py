@@ -16,14 +16,11 @@ PARAMETERS = (50, 60, 70, 90, 105, 90)
 def test_every_groups_cryst1_line_with_and_without_its_columns():
     for entry in space_group_menu():
         for count in ("", 1, 2, 4, 12):
-            line = (
-                f"CRYST1   50.000   60.000   70.000  90.00 105.00  90.00 {entry.name:11}{count:4}"
-            )
-            assert Cell.from_text(line) == Cell(PARAMETERS, entry.name)
-        order = len(gemmi.SpaceGroup(entry.name).operations())
+            line = f"CRYST1   50.000   60.000   70.000  90.00 105.00  90.00 {entry.hm:11}{count:4}"
+            assert Cell.from_text(line) == Cell(PARAMETERS, entry.hm)
+        order = len(gemmi.SpaceGroup(entry.hm).operations())
         assert (
-            Cell.given(f"CRYST1 50 60 70 90 105 90 {entry.name} {4 * order}").spacegroup
-            == entry.name
+            Cell.given(f"CRYST1 50 60 70 90 105 90 {entry.hm} {4 * order}").spacegroup == entry.hm
         )
 
 
@@ -87,6 +84,7 @@ def test_the_group_of_a_cells_file_is_used_or_said_not_to_be(cli):
 def test_the_menu():
     menu = space_group_menu()
     assert [*dict.fromkeys(entry.number for entry in menu)] == list(range(1, 231))
-    assert len({entry.number for entry in menu if entry.is_chiral}) == 65
-    assert ("P 43 21 2", 96, "tetragonal", True) in menu
-    assert {"I 1 2 1", "P 2 21 21", "R 3"} < {entry.name for entry in menu}
+    assert len({entry.number for entry in menu if entry.is_sohncke()}) == 65
+    described = [(x.hm, x.number, x.crystal_system_str(), x.is_sohncke()) for x in menu]
+    assert ("P 43 21 2", 96, "tetragonal", True) in described
+    assert {"I 1 2 1", "P 2 21 21", "R 3"} < {entry.hm for entry in menu}
