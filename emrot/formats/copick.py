@@ -19,9 +19,9 @@ _POSITION = {f"copick{axis.upper()}": ("location", axis) for axis in "xyz"}
 _SHIFT = {f"copickShift{axis}": ("transformation_", i, 3) for i, axis in enumerate("XYZ")}
 _OTHERS = {"copickInstance": ("instance_id",), "copickScore": ("score",)}
 _SHAPE = PointShape(
-    {**_POSITION, **_MATRIX, **_SHIFT, **_OTHERS},
-    list(_POSITION),
-    list(_MATRIX),
+    places={**_POSITION, **_MATRIX, **_SHIFT, **_OTHERS},
+    position=list(_POSITION),
+    matrix=list(_MATRIX),
     defaults={"location": {}, "transformation_": np.eye(4).tolist()},
 )
 # The keys that copick demands, in the order of its file names; with the label and field of each.
@@ -32,14 +32,14 @@ _REQUIRED = {
 }
 _LABELS = {key: label for key, (label, _) in _REQUIRED.items()}
 _LABELS |= {"run_name": "copickRun", "voxel_spacing": "copickVoxelSpacing"}
-_BY_RUN = ", with {tomogram} in the output's name"
 _DEFAULT_NAME = ("emrot", "0", "particle")
 
 
 def _recognise(source: Source) -> bool:
     head = source.head[source.start :].lstrip()
-    is_marked = head.startswith(b"{") and re.search(rb'"(pickable_object_name|points)"\s*:', head)
-    return bool(is_marked) or (source.suffix == ".json" and head.startswith((b"{", b"[")))
+    if source.suffix == ".json":
+        return head.startswith((b"{", b"["))
+    return head.startswith(b"{") and bool(re.search(rb'"(pickable_object_name|points)"\s*:', head))
 
 
 def _parse(source: Source) -> dict[str, Any]:
@@ -69,11 +69,14 @@ def _open(source: Source) -> Document:
         if value not in (None, "") and key not in ("unit", "trust_orientation")
     }
     where = f"{source.name}, point", range(1, len(points) + 1)
-    table = PointTable(_SHAPE, points, picks.get("trust_orientation") is not False, shared, where)
+    is_oriented = picks.get("trust_orientation") is not False
+    table = PointTable(_SHAPE, points, is_oriented=is_oriented, shared=shared, where=where)
 
     def rewrite(stream: BinaryIO, edits: Mapping[Table, Edit]) -> None:
-        gained = {"trust_orientation": True} if {*edits[table].added} & {*_MATRIX} else {}
-        _write_picks(stream, picks | gained, table.edited(edits[table], source.name))
+        top = dict(picks)
+        if any(label in _MATRIX for label in edits[table].added):
+            top["trust_orientation"] = True
+        _write_picks(stream, top, table.edited(edits[table], source.name))
 
     return Document(source.name, COPICK, [table], source.notices, rewrite)
 
@@ -87,9 +90,10 @@ def _write(stream: BinaryIO, table: TableToWrite) -> None:
         for key, label in given.items():
             for value in columns.as_text(chunk[label]).unique().to_pylist():
                 if shared.setdefault(key, value) != value:
+                    how = ", with {tomogram} in the output's name" if key == "run_name" else ""
                     raise DataError(
                         f'{table.path} has one "{key}", but the input has both {shared[key]!r} '
-                        f"and {value!r}. Write a file for each{_BY_RUN * (key == 'run_name')}."
+                        f"and {value!r}. Write a file for each{how}."
                     )
         return _SHAPE.new_points(chunk)
 
@@ -101,16 +105,18 @@ def _write(stream: BinaryIO, table: TableToWrite) -> None:
 
 
 def _made_up(table: TableToWrite) -> dict[str, Any]:
-    """Take the required keys that the input lacks from a name such as ana_1_ribosome.json."""
+    """Return the required keys that the input lacks, from a name such as ana_1_ribosome.json."""
     parts = Path(table.path).name.split(".")[0].split("_")
     is_named = len(parts) == len(_REQUIRED) and all(parts) and not table.is_one_of_many
     values = dict(zip(_REQUIRED, parts if is_named else _DEFAULT_NAME, strict=True))
     lacking = {key: x for key, x in values.items() if _LABELS[key] not in table.labels}
     if lacking:
+        values_used = ", ".join(map(repr, lacking.values()))
+        origin = ", from its name" if is_named else ""
+        options = " ".join(f"`--fill {_REQUIRED[key][1]}=NAME`" for key in lacking)
         table.notices.add(
-            f"copick needs {', '.join(lacking)}, so the output has "
-            f"{', '.join(map(repr, lacking.values()))}{', from its name' * is_named}. For others, "
-            f"give {' '.join(f'`--fill {_REQUIRED[key][1]}=NAME`' for key in lacking)}."
+            f"copick needs {', '.join(lacking)}, so the output has {values_used}{origin}. "
+            f"For others, give {options}."
         )
     return lacking
 
@@ -120,7 +126,8 @@ def _write_picks(stream: BinaryIO, top: Mapping[str, Any], points: Iterable[Poin
     keys = "".join(f"  {json.dumps(key)}: {json.dumps(value)},\n" for key, value in top.items())
     stream.write(f'{{\n{keys}  "points": ['.encode())
     for number, point in enumerate(points):
-        stream.write(f"{',' * bool(number)}\n    {json.dumps(point)}".encode())
+        comma = "," if number > 0 else ""
+        stream.write(f"{comma}\n    {json.dumps(point)}".encode())
     stream.write(b"\n  ]\n}\n")
 
 

@@ -29,7 +29,7 @@ class _MotiveList(RecordTable):
 
 
 def _byte_order(head: bytes) -> str:
-    """Tell the order from the width of 20; the machine code is often wrong."""
+    """Return the byte order in which the width is 20, if any. The machine code is often wrong."""
     widths = {struct.pack(f"{order}i", len(_LABELS)): order for order in "<>"}
     return widths.get(head[4:8], "") if head[0] <= _PC else ""
 
@@ -39,7 +39,8 @@ def _recognise(source: Source) -> bool:
 
 
 def _open(source: Source) -> Document:
-    head, order = source.head[:_HEADER], _byte_order(source.head)
+    head = source.head[:_HEADER]
+    order = _byte_order(head)
     if len(head) < _HEADER:
         raise DataError(f"{source.name}: the file is cut short within its {_HEADER}-byte header.")
     width, count, depth = struct.unpack(f"{order or '<'}3i", head[4:16])
@@ -71,7 +72,9 @@ def _write(
         doubles = all(getattr(column, "dtype", None) == np.float64 for column in chunk.values())
         with np.errstate(over="ignore"):
             stored = exact.astype(kind or ("<f8" if doubles else "<f4"))
-        for row, column in np.argwhere((np.abs(exact) > 2**24) & (stored != exact))[:1]:
+        too_large = (np.abs(exact) > 2**24) & (stored != exact)
+        if too_large.any():
+            row, column = np.argwhere(too_large)[0]
             raise DataError(
                 f"{table.path}, column {_LABELS[column]}: {exact[row, column]:.17g} is too large "
                 "for the single precision of a motive list."

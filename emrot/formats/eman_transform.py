@@ -53,7 +53,7 @@ def _inverse(turns: Floats, shifts: Floats) -> tuple[Floats, Floats]:
 
 
 def transforms_of(poses: Floats, key: str, old: Floats | None = None) -> list[dict[str, str]]:
-    """Undo `poses_of`. A projection keeps the mirror and the tz of its `old` matrix."""
+    """Return a Transform for each pose. A projection keeps the mirror and tz of its `old` one."""
     turns, shifts = poses[:, :9].reshape(-1, 3, 3).copy(), poses[:, 9:].copy()
     if key == ALIGN3D:
         turns, shifts = _inverse(turns, shifts)

@@ -85,7 +85,8 @@ def read_model(source: Source) -> Model:
     if not source.head.startswith(_MAGIC) or source.size < _HEADER.size:
         raise DataError(f"{source.name} is not an IMOD model, or is cut short within its header.")
     header = _HEADER.unpack_from(source.head)
-    object_count, flags, size, unit = header[5], header[6], header[22], header[23]
+    object_count, flags = header[5:7]
+    size, unit = header[22:24]  # of a pixel
     model, image = _read_chunks(source, object_count)
     if flags & _FLIPPED:
         _unflip(model, source)
@@ -99,23 +100,24 @@ def read_model(source: Source) -> Model:
 def _read_chunks(source: Source, object_count: int) -> tuple[Model, Floats | None]:
     """Return the model as it is stored, and the six vectors of its MINX chunk, if it has one."""
     points, objects, slicers = [np.zeros((0, 3))], [np.zeros(0, np.int64)], []
-    image, found, promised = None, [0, 0], [object_count, 0]  # objects, and contours
+    image = None
+    objects_found = contours_found = contour_count = 0
     for chunk in _chunks(source):
         if chunk.id == b"OBJT":
-            found[0] += 1
-            promised[1] += _OBJECT.unpack(source.read(chunk.start, chunk.size))[1]
+            objects_found += 1
+            contour_count += _OBJECT.unpack(source.read(chunk.start, chunk.size))[1]
         elif chunk.id == b"CONT":
-            found[1] += 1
+            contours_found += 1
             points.append(_floats(source, chunk.start + 16, chunk.size // 4 - 4).reshape(-1, 3))
-            objects.append(np.full(len(points[-1]), found[0]))
+            objects.append(np.full(len(points[-1]), objects_found))
         elif chunk.id == b"SLAN":
             slicers.append(_floats(source, chunk.start + 4, 6))
         elif chunk.id == b"MINX":
             image = _floats(source, chunk.start, 18).reshape(6, 3)
-    if found != promised:
+    if objects_found != object_count or contours_found != contour_count:
         raise DataError(
-            f"{source.name}: the model is damaged. It promises {promised[0]:,} OBJT and "
-            f"{promised[1]:,} CONT chunks, but has {found[0]:,} and {found[1]:,}."
+            f"{source.name}: the model is damaged. It promises {object_count:,} OBJT and "
+            f"{contour_count:,} CONT chunks, but has {objects_found:,} and {contours_found:,}."
         )
     model = Model(np.vstack(points), np.concatenate(objects), np.reshape(slicers, (-1, 6)))
     return model, image
@@ -155,7 +157,8 @@ def _place_in_image(model: Model, image: Floats, has_origin: bool, source: Sourc
 
 class _Points(Table):
     def __init__(self, name: str, model: Model, values: Mapping[str, Stored]) -> None:
-        self._name, self._count = name, len(values[_POINT[0]])
+        self._name = name
+        self._count = len(values[_POINT[0]])
         self._values = dict(values)
         if model.pixel_size:
             self._values[_PIXEL_SIZE] = np.full(self._count, model.pixel_size)
@@ -168,7 +171,7 @@ class _Points(Table):
 
 
 def _particles(model: Model, source: Source) -> dict[str, Stored]:
-    """The slicer's entries are the particles, unless there are more points than entries."""
+    """Return the particles' columns: the slicer's entries, or the points if there are more."""
     points, slicers = model.points, model.slicers
     counts = f"{counted(len(points), 'point')} and {counted(len(slicers), 'slicer angle')}"
     objects = {"imodObject": model.objects}
@@ -177,7 +180,8 @@ def _particles(model: Model, source: Source) -> dict[str, Stored]:
             source.notices.add(f"{source.name} has {counts}. Only the points are used.")
         return dict(zip(_POINT, points.T, strict=True)) | objects
     values = dict(zip((*_ANGLES, *_POINT), slicers.T, strict=True))
-    if len(points) == len(slicers) and np.allclose(points, slicers[:, 3:], 0, _SAME_POINT):
+    centres = slicers[:, 3:]
+    if len(points) == len(slicers) and np.allclose(points, centres, rtol=0, atol=_SAME_POINT):
         return values | objects
     if len(points):
         source.notices.add(
@@ -226,7 +230,9 @@ def _write(stream: BinaryIO, table: TableToWrite) -> None:
     stream.write(b"CONT" + struct.pack(">i12x", len(points)) + points.astype(">f4").tobytes())
     if _ANGLES[0] in labels:
         slicers = np.zeros(len(poses), _SLICER)
-        slicers["id"], slicers["size"], slicers["time"] = b"SLAN", _SLICER.itemsize - 8, 1
+        slicers["id"] = b"SLAN"
+        slicers["size"] = _SLICER.itemsize - 8
+        slicers["time"] = 1
         slicers["pose"] = poses
         stream.write(slicers.tobytes())
     stream.write(b"IEOF")

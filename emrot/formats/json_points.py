@@ -5,6 +5,7 @@ import json
 import math
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -48,7 +49,8 @@ class PointShape:
         if not all(math.isfinite(self.get(point, label)) for label in self.position):
             return '"location" needs the numbers x, y and z'
         key = self.places[self.matrix[0]][0]
-        size, rows = len(self.defaults[key]), point.get(key)
+        size = len(self.defaults[key])
+        rows = point.get(key)
         if rows is None or (_is_list(rows, size) and all(_is_list(x, size) for x in rows)):
             return ""
         return f'"{key}" is no {size}×{size} matrix'
@@ -56,17 +58,19 @@ class PointShape:
     def with_values(self, points: Sequence[Point], new: Columns) -> list[Point]:
         """Return copies of the points with new numbers. Where one is NaN, the old one stays."""
         points = [json.loads(json.dumps(point)) for point in points]
-        for label in (label for label in self.places if label in new):
-            key, *inner = self.places[label]
+        for label, place in self.places.items():
+            if label not in new:
+                continue
+            key = place[0]
             for point, value in zip(points, _plain_numbers(new[label]), strict=True):
                 if not math.isfinite(value):
                     continue
-                if inner and point.get(key) is None:
+                if len(place) > 1 and point.get(key) is None:
                     point[key] = copy.deepcopy(self.defaults[key])
-                holder, last = point, key
-                for step in inner:
-                    holder, last = holder[last], step
-                holder[last] = value
+                holder = point
+                for step in place[:-1]:
+                    holder = holder[step]
+                holder[place[-1]] = value
         return points
 
     def new_points(self, chunk: Columns) -> list[Point]:
@@ -130,12 +134,13 @@ class PointTable(Table):
             rows, new = edit.work(chunk)
             return self.shape.with_values([self.points[row] for row in rows.row_numbers], new)
 
-        return (point for points in self.map(work, edit.growth) for point in points)
+        return chain.from_iterable(self.map(work, edit.growth))
 
 
 class _PointRows(Rows):
     def __init__(self, table: PointTable, start: int, stop: int) -> None:
-        self._table, self._points = table, table.points[start:stop]
+        self._table = table
+        self._points = table.points[start:stop]
         faults = {row: fault for row, fault in enumerate(table.faults[start:stop]) if fault}
         super().__init__(start, len(self._points), faults)
 
@@ -165,8 +170,10 @@ def json_text(source: Source) -> str:
     folded = np.frombuffer(data, np.uint8) | 0x20  # [ and ] become { and }
     brackets = np.flatnonzero((folded == ord("{")) | (folded == ord("}")))
     depths = np.where(folded[brackets] == ord("{"), 1, -1).cumsum()
-    for offset in brackets[depths > _DEEPEST][:1]:
-        raise source.error(source.start + int(offset), "the JSON is nested too deeply for points")
+    too_deep = depths > _DEEPEST
+    if too_deep.any():
+        offset = source.start + int(brackets[too_deep.argmax()])
+        raise source.error(offset, "the JSON is nested too deeply for points")
     return source.to_utf8(data).decode().rstrip("\x1a")
 
 

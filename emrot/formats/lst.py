@@ -4,6 +4,7 @@ import json
 import re
 import tempfile
 from collections.abc import Iterable, Iterator, Mapping
+from itertools import chain
 from pathlib import Path
 from typing import Any, BinaryIO, NamedTuple
 
@@ -43,7 +44,9 @@ class _List(Table):
     """The lines of a list. Their keys are only known once all have been read."""
 
     def __init__(self, source: Source) -> None:
-        self.source, self.comment, self.length = source, _COMMENT, 0
+        self.source = source
+        self.comment = _COMMENT
+        self.length = 0  # of each line, where the file states it
         head = b"".join(source.lines[:4])
         if found := re.match(rb"\s*#LSX\s*?\n(#[^\r\n]*)\s*?\n# *([0-9]{1,6})\s", head):
             self.comment, self.length = found[1], int(found[2])
@@ -60,33 +63,32 @@ class _List(Table):
 
     def _survey(self) -> tuple[dict[str, None], bool]:
         """Return the keys, and whether "class" has values that are no half-sets."""
-        keys, classes = dict[str, None](), False
-        for lines in self._parsed(1):
-            for line in lines:
-                if line.fault is _OLD:  # it must not pass for a list without poses
-                    raise self.source.error(line.offset, _OLD)
-                keys |= dict.fromkeys(line.values)
-                classes |= line.values.get("class", 0) not in (0, 1)
-                if len(keys) > MOST_COLUMNS:
-                    raise self.source.error(
-                        line.offset, f"a list has at most {MOST_COLUMNS:,} keys"
-                    )
-        return keys, classes
+        keys: dict[str, None] = {}
+        has_classes = False
+        for line in chain.from_iterable(self._parsed(1)):
+            if line.fault is _OLD:  # it must not pass for a list without poses
+                raise self.source.error(line.offset, _OLD)
+            keys |= dict.fromkeys(line.values)
+            has_classes |= line.values.get("class", 0) not in (0, 1)
+            if len(keys) > MOST_COLUMNS:
+                raise self.source.error(line.offset, f"a list has at most {MOST_COLUMNS:,} keys")
+        return keys, has_classes
 
     def _parsed(self, growth: int) -> Iterator[list[_Line]]:
-        source, size = self.source, max(min(text.CHUNK_BYTES, _CHUNK_BYTES) // growth, 1)
+        source = self.source
+        size = max(min(text.CHUNK_BYTES, _CHUNK_BYTES) // growth, 1)
         for offset, data in source.raw_chunks(source.start, source.size, size):
             source.report_progress(offset)
-            lines, at = [], offset
+            lines = []
             for raw in data.splitlines(keepends=True):
                 if raw.strip() and not raw.lstrip().startswith(b"#"):
-                    lines.append(_parse(at, source.to_utf8(raw).decode().rstrip()))
+                    lines.append(_parse(offset, source.to_utf8(raw).decode().rstrip()))
                     if self.length not in (0, len(raw)):
                         source.notices.add(
                             f"Not all lines of {source.name} have the {self.length} bytes that it "
                             "states, so it was edited or cut short, and EMAN2 would misread it."
                         )
-                at += len(raw)
+                offset += len(raw)
             if lines:
                 yield lines
 
@@ -115,7 +117,8 @@ class _ListRows(Rows):
     def __init__(self, table: _List, start: int, lines: list[_Line]) -> None:
         self._table, self.lines = table, lines
         self.matrices = matrices_of([line.values.get(table.pose_key) for line in lines])
-        self.poses, faults = np.zeros((len(lines), 12)), dict[int, str]()
+        self.poses = np.zeros((len(lines), 12))
+        faults: dict[int, str] = {}
         if table.pose_key:
             self.poses, faults = poses_of(self.matrices, table.pose_key)
         faults |= {row: line.fault for row, line in enumerate(lines) if line.fault}
@@ -153,7 +156,7 @@ def _open(source: Source) -> Document:
             raise UsageError(f"{source.name} has no room for other angles. Write .csv or .star.")
         key = table.pose_key or (ALIGN3D if _POSE[-1] in edit.added else PROJECTION)
         lines = table.map(lambda chunk: _edited(*edit.work(chunk), key), edit.growth)
-        _write_lines(stream, (x for part in lines for x in part), table.comment, table.length)
+        _write_lines(stream, chain.from_iterable(lines), table.comment, table.length)
 
     return Document(source.name, LST, [table], source.notices, rewrite)
 
@@ -161,11 +164,13 @@ def _open(source: Source) -> Document:
 def _edited(rows: Rows, new: Columns, key: str) -> list[str]:
     """Return the lines with their new poses. All other keys stay."""
     assert isinstance(rows, _ListRows)
-    poses, changed = rows.poses[rows.index], np.zeros(len(rows), bool)
+    poses = rows.poses[rows.index]
+    changed = np.zeros(len(rows), bool)
     for place, label in enumerate(_POSE):
         if label in new:
             numbers = columns.as_numbers(new[label])
-            changed |= (given := ~np.isnan(numbers))
+            given = ~np.isnan(numbers)
+            changed |= given
             poses[given, place] = numbers[given]
     changed &= poses[:, :9].any(axis=1)  # a line that had no pose, and gets none, stays bare
     transforms = transforms_of(poses, key, rows.matrices[rows.index])
@@ -188,7 +193,7 @@ def _write(stream: BinaryIO, table: TableToWrite) -> None:
         )
 
     def lines() -> Iterator[str]:
-        rows = (row for part in table.map_chunks(lambda x: _entries(x, stack)) for row in part)
+        rows = chain.from_iterable(table.map_chunks(lambda chunk: _entries(chunk, stack)))
         for number, (image, file, values) in enumerate(rows):
             if not re.fullmatch(r"[0-9]{0,15}", image) or not re.fullmatch(r"[^\0-\x1f]*\S", file):
                 raise DataError(
@@ -204,7 +209,8 @@ def _entries(chunk: Columns, stack: str) -> list[tuple[str, str, dict[str, Any]]
     """Return each row's image number, if it has one, its file and its dictionary."""
     count = len(next(iter(chunk.values())))
     cells = {x: columns.as_text(c).to_pylist() for x, c in chunk.items() if x not in _POSE}
-    images, files = cells.pop(_IMAGE, [""] * count), cells.pop(_FILE, [stack] * count)
+    images = cells.pop(_IMAGE, [""] * count)
+    files = cells.pop(_FILE, [stack] * count)
     values: list[dict[str, Any]] = [{} for _ in range(count)]
     for label, column in cells.items():
         for row, cell in zip(values, column, strict=True):

@@ -101,7 +101,8 @@ def _header(path: str, dtype: np.dtype[Any], count: int) -> bytes:
     header = {"descr": npy.dtype_to_descr(dtype), "fortran_order": False, "shape": (count,)}
     is_short = len(dtype.names or ()) < 500 and len(repr(header)) < 65_000
     write = npy.write_array_header_1_0 if is_short else npy.write_array_header_2_0
-    write(buffer := io.BytesIO(), header)
+    buffer = io.BytesIO()
+    write(buffer, header)
     if buffer.tell() > HEAD:
         raise DataError(f"{path}: the labels are too long for a .cs file. Write .star.")
     return buffer.getvalue()

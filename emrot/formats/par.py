@@ -13,7 +13,7 @@ from emrot.parsing import parse_number
 from emrot.streaming import Document, Format, Source, TableToWrite, columns
 from emrot.streaming import compute as pc
 from emrot.streaming.alignment import Slots
-from emrot.streaming.columns import Column, Columns, Computed, Floats, Mask, Text
+from emrot.streaming.columns import Column, Columns, Computed, Mask, Text
 from emrot.streaming.lines import join_rows
 from emrot.streaming.raw import FieldSpans, RawChunk
 from emrot.streaming.scanning import BLANK
@@ -60,7 +60,8 @@ class _Table(WordTable):
         self.layout = shape.layout
 
     def scan(self, raw: RawChunk) -> FieldSpans:
-        spans, cuts = super().scan(raw), _cuts(self.layout)
+        spans = super().scan(raw)
+        cuts = _cuts(self.layout)
         for row in list(spans.faults):
             line = raw.data[spans.row_starts[row] : spans.row_ends[row]]
             ends = cuts[1:] if len(line.rstrip()) == cuts[-1] else _field_ends(line, self.layout)
@@ -72,20 +73,24 @@ class _Table(WordTable):
         return pc.ascii_trim_whitespace(text)
 
     def slots(self, rows: TextRows, label: str) -> Slots:
-        """Keep each field's width, because the programs know the layout by the line's length.
+        """Return slots of the old widths, since the programs know a layout by the line's length.
 
         In a line that does not have the layout's widths anyway, a field may grow.
         """
         position, spans = self.positions[label], rows.spans
         starts = spans.ends_of(position - 1) if position else spans.row_starts
-        ends, is_fixed = spans.ends_of(position), rows.once(self._is_fixed)
-        return super().slots(rows, label).fixed(is_fixed, starts, ends, ends - starts)
+        ends = spans.ends_of(position)
+        return (
+            super().slots(rows, label).fixed(rows.once(self._is_fixed), starts, ends, ends - starts)
+        )
 
     def replacement(self, rows: TextRows, label: str, column: Column) -> Replacement:
         numbers = Computed(columns.as_numbers(column), _decimals(self.layout, label, column))
         new = super().replacement(rows, label, numbers)
         too_wide = _has_no_blank(new.cells) & rows.once(self._is_fixed)[rows.index]
-        for row in np.flatnonzero(too_wide & ~np.asarray(new.unchanged))[:1]:
+        too_wide &= np.logical_not(new.unchanged)
+        if too_wide.any():
+            row = int(too_wide.argmax())
             width = (new.ends - new.starts)[rows.index[row]]
             raise rows.error(row, _too_wide(new.cells[row], width), label)
         return new
@@ -119,7 +124,8 @@ def _field_ends(line: bytes, layout: Layout) -> list[int]:
     That one, whose width differs between writers, and any after it are split at blanks.
     """
     cuts = _cuts(layout)[:-1]
-    fields, rest = [line[a:b] for a, b in pairwise(cuts)], line[cuts[-1] :]
+    fields = [line[start:end] for start, end in pairwise(cuts)]
+    rest = line[cuts[-1] :]
     if not all(field.split() == [field.lstrip()] for field in fields):
         return []
     if not re.match(rb"\s+\S|-?\d+\.", rest):  # a number was cut in two, or the line is short
@@ -128,14 +134,15 @@ def _field_ends(line: bytes, layout: Layout) -> list[int]:
 
 
 def _shape_of(line: bytes) -> _Shape | None:
-    """Go by the line's length, as the programs do; or else by its fields' widths or number."""
+    """Return a line's shape: by its length, as the programs do, or its fields' widths or number."""
     for layout in _LAYOUTS:
         fields = (line[start:end] for start, end in pairwise(_cuts(layout)))
         if _has_length_of(layout, line) and all(len(field.split()) == 1 for field in fields):
             return _Shape(layout)
-    fitting = [
-        _Shape(x, len(ends) - len(x)) for x in _LAYOUTS[::-1] if (ends := _field_ends(line, x))
-    ]
+    fitting = []
+    for layout in reversed(_LAYOUTS):
+        if ends := _field_ends(line, layout):
+            fitting.append(_Shape(layout, extras=len(ends) - len(layout)))
     # FREALIGN 9's columns in the widths of 8 are no file of version 8 with extra columns.
     sure = [shape for shape in fitting if not shape.extras or "SIGMA" in shape.layout]
     known = [*map(_Shape, _LAYOUTS), *(_Shape(x, _NEXTPYP_EXTRAS) for x in (_VERSION_9, _CISTEM))]
@@ -151,19 +158,24 @@ def _usual_shape(source: Source) -> _Shape | None:
     """Return the shape of most of the first rows, if half of them or more have one."""
     if not (rows := _first_rows(source)):  # only the title can tell
         titles = [line for line in source.lines if line.split()[:2] == [b"C", b"PSI"]]
-        return next((_Shape(x) for x in _LAYOUTS for t in titles if _has_length_of(x, t)), None)
-    found = [shape for row in rows if row.strip()[:1].isdigit() and (shape := _shape_of(row))]
+        for layout in _LAYOUTS:
+            if any(_has_length_of(layout, title) for title in titles):
+                return _Shape(layout)
+        return None
+    shapes = [_shape_of(row) for row in rows if row.strip()[:1].isdigit()]
+    found = [shape for shape in shapes if shape]
     return max(found, key=found.count) if 2 * len(found) >= len(rows) else None
 
 
 def _recognise(source: Source) -> bool:
-    shape, is_named = _usual_shape(source), source.suffix in PAR.extensions
+    shape = _usual_shape(source)
+    is_named = source.suffix in PAR.extensions
+    first_row = next(iter(_first_rows(source)), b"")
     if shape is None:  # a line of numbers will do, so that the error can count them
-        words = decode(b"".join(_first_rows(source)[:1])).split()
+        words = decode(first_row).split()
         return is_named and len(words) > 3 and not any(math.isnan(parse_number(w)) for w in words)
     commented = any(line[:2].rstrip() == b"C" for line in source.lines[:100])
-    exact = any(_has_length_of(shape.layout, row) for row in _first_rows(source)[:1])
-    return is_named or commented or exact
+    return is_named or commented or _has_length_of(shape.layout, first_row)
 
 
 def _open(source: Source) -> Document:
@@ -190,36 +202,29 @@ def _write(stream: BinaryIO, table: TableToWrite) -> None:
     stream.write("".join(["C".ljust(layout["POSITION"][0]), *titles[1:], "\n"]).encode())
 
     def encode(chunk: Columns) -> memoryview:
-        fields = [
-            _fixed_width(
-                columns.as_numbers(chunk[label]),
-                label,
-                width,
-                _decimals(layout, label, chunk[label]),
-                table.path,
-            )
-            for label, (width, _) in layout.items()
-        ]
-        return join_rows(fields, "")
+        return join_rows([_fields(chunk[x], x, layout, table.path) for x in layout], "")
 
     stream.writelines(table.map_chunks(encode))
 
 
-def _fixed_width(numbers: Floats, label: str, width: int, decimals: int, path: str) -> Text:
-    """Return numbers as fields of `width` characters, or refuse those that do not fit."""
+def _fields(column: Column, label: str, layout: Layout, path: str) -> Text:
+    """Return a column as fields of the layout's width, or refuse numbers that do not fit."""
+    numbers = columns.as_numbers(column)
+    width, _ = layout[label]
     if not np.isfinite(numbers).all():
         raise DataError(f"{path}, column {label}: a .par file cannot hold a missing value.")
-    text = columns.format_decimals(numbers, decimals, width)
+    text = columns.format_decimals(numbers, _decimals(layout, label, column), width)
     # cisTEM needs a blank between fields.
     too_wide = columns.lengths(text) > width if label == "POSITION" else _has_no_blank(text)
-    for row in np.flatnonzero(too_wide)[:1]:
-        raise DataError(f"{path}, column {label}: {_too_wide(text[row], width)}.")
+    if too_wide.any():
+        raise DataError(f"{path}, column {label}: {_too_wide(text[too_wide.argmax()], width)}.")
     return text
 
 
 def _has_no_blank(fields: Text) -> Mask:
     """Mark the right-aligned fields that their values fill."""
-    offsets, data = columns.offsets_of(fields), np.frombuffer(columns.bytes_of(fields), np.uint8)
+    offsets = columns.offsets_of(fields)
+    data = np.frombuffer(columns.bytes_of(fields), np.uint8)
     is_full: Mask = data.take(offsets[:-1] - offsets[0]) != BLANK
     return is_full
 

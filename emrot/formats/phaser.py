@@ -2,6 +2,7 @@
 
 import io
 import re
+from collections import deque
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from math import isfinite
@@ -58,17 +59,18 @@ def _read_entry(number: int, line: bytes, opening: re.Match[bytes] | None) -> _E
     if not opening:
         return _Entry(number, fault=_NO_OPENING)
     content, mark, comment = line.rstrip(b"\r\n").partition(b"#")  # which may touch a number
-    words = list(re.compile(rb"\S+").finditer(content, opening.end()))
-    spans, notes, place = {KIND: opening.span(1)}, [], 0
-    while place < len(words):
-        word, place = words[place][0], place + 1
+    words = deque(re.compile(rb"\S+").finditer(content, opening.end()))
+    spans = {KIND: opening.span(1)}
+    notes = []
+    while words:
+        word = words.popleft()[0]
         labels = _KEYWORDS.get(word[:4].upper(), ())
-        values = words[place : place + len(labels)]
-        if len(values) < len(labels) or (labels and labels[0] in spans):
+        if not labels:
+            notes.append(word)
+        elif len(words) < len(labels) or labels[0] in spans:
             return _Entry(number, fault=f"{decode(word)[:20]} is cut short, or comes twice")
-        spans |= {label: value.span() for label, value in zip(labels, values, strict=True)}
-        notes += [] if labels else [word]
-        place += len(labels)
+        for label in labels:
+            spans[label] = words.popleft().span()
     cells = {label: decode(line[start:stop]) for label, (start, stop) in spans.items()}
     cells[NOTES] = decode(b" ".join([*notes, mark + comment])).strip()
     fault = _fault(cells)
@@ -92,12 +94,12 @@ def _fault(cells: Mapping[str, str]) -> str:
 
 
 def is_mate(notes: str) -> bool:
-    """Tell a line whose comment ends in a symmetry operator, as those that emrot lists do."""
+    """Tell whether a comment ends in a symmetry operator, as those of emrot's mates do."""
     return bool(re.search(r"# ([-+/\dxyz]+,){2}[-+/\dxyz]+$", notes))
 
 
 def is_trial(kind: str) -> bool:
-    """Tell a peak of the rotation function from a copy that has been placed."""
+    """Tell whether a line is a peak of the rotation function, and not a placed copy."""
     return kind.upper().startswith("TRIA")
 
 
@@ -113,23 +115,29 @@ class _Table(Table):
         data = source.read(source.start, source.size)
         if (position := data.find(0)) >= 0:
             raise source.error(position, BINARY_DATA)
-        self.source, self.lines = source, list(io.BytesIO(data))
+        self.source = source
+        self.lines = list(io.BytesIO(data))
         self.entries = list(self._read_entries())
-        has_cartesian = any(CARTESIAN[0] in entry.cells for entry in self.entries)
-        self.labels = (*_LABELS, *_SET_LABELS, *(CARTESIAN if has_cartesian else ()))
+        self.labels = (*_LABELS, *_SET_LABELS)
+        if any(CARTESIAN[0] in entry.cells for entry in self.entries):
+            self.labels += CARTESIAN
 
     def _read_entries(self) -> Iterator[_Entry]:
-        number, scores, group, in_scores = 0, "", "", False
+        number, scores, group = 0, "", ""  # of the current set
+        in_scores = False
         for index, line in enumerate(map(_with_blanks, self.lines)):
             found = None
             if (opening := _OPENING.match(line)) or _STRAY.match(line):
-                entry, number = _read_entry(index, line, opening), max(number, 1)
+                entry = _read_entry(index, line, opening)
+                number = max(number, 1)
                 # Each step of the search adds its scores, so the last LLG is the solution's.
-                llg = ["", *re.findall(r"\bLLG=+(-?[\d.]+)", scores)][-1]
+                llgs = re.findall(r"\bLLG=+(-?[\d.]+)", scores)
+                llg = llgs[-1] if llgs else ""
                 entry.cells |= zip(_SET_LABELS, (str(number), llg, scores, group), strict=True)
                 yield entry
             elif found := _SET.match(line):
-                number, scores = number + 1, " ".join(decode(found[1]).split())
+                number += 1
+                scores = " ".join(decode(found[1]).split())
             elif in_scores and (found := _MORE_SCORES.match(line)):
                 scores = " ".join([scores, *decode(line).split()])
             elif named := _SPACE_GROUP.match(line):
@@ -154,15 +162,15 @@ class _Table(Table):
         written: dict[int, list[bytes]] = {entry.line: [] for entry in self.entries}
         for rows, values in self.map(edit.work, edit.growth):
             assert isinstance(rows, _Rows)
-            cells = {
-                layout[new]: columns.as_text(edit.with_old_values(rows, layout[new], column))
-                for new, column in values.items()
-                if new in layout
-            }
-            texts = {label: column.to_pylist() for label, column in cells.items()}
+            texts = {}
+            for new, old in layout.items():
+                if new in values:
+                    column = edit.with_old_values(rows, old, values[new])
+                    texts[old] = columns.as_text(column).to_pylist()
             for row, index in enumerate(rows.index):
-                entry, new_cells = rows.entries[index], {x: texts[x][row] for x in texts}
-                written[entry.line].append(_edited(self.lines[entry.line], entry, new_cells))
+                entry = rows.entries[index]
+                cells = {label: text[row] for label, text in texts.items()}
+                written[entry.line].append(_edited(self.lines[entry.line], entry, cells))
         if self.entries and not any(written.values()):
             raise DataError(f"{source.name} has no readable rows, so there is nothing to write.")
         lines = (_joined(written.get(index, [line])) for index, line in enumerate(self.lines))
@@ -171,9 +179,8 @@ class _Table(Table):
 
 class _Rows(Rows):
     def __init__(self, name: str, start: int, entries: list[_Entry]) -> None:
-        super().__init__(
-            start, len(entries), {n: x.fault for n, x in enumerate(entries) if x.fault}
-        )
+        faults = {row: entry.fault for row, entry in enumerate(entries) if entry.fault}
+        super().__init__(start, len(entries), faults)
         self.name, self.entries = name, entries
 
     def _column(self, label: str) -> Text:
@@ -184,7 +191,7 @@ class _Rows(Rows):
 
 
 def _edited(line: bytes, entry: _Entry, cells: Mapping[str | None, str]) -> bytes:
-    """Return a line with new cells. That of no old column, under None, becomes a comment."""
+    """Return a line with new cells. An added column's, whose key is None, becomes a comment."""
     if None in cells:
         content = line.rstrip(b"\r\n")
         line = b"%s # %s%s" % (content, cells[None].encode(), line[len(content) :])
@@ -212,7 +219,7 @@ def space_groups_of(table: Table) -> tuple[str, ...]:
 
 
 def opens_with_solution(source: Source) -> bool:
-    """Tell a file that is Phaser's whatever commas its comments have, as those of mates do."""
+    """Tell whether the first line is a solution. Its comment may have commas, as a mate's does."""
     first = _with_blanks(source.lines[0]).partition(b"#")[0]
     return bool(_OPENING.match(first)) and not re.search(rb"[,;]", first)
 

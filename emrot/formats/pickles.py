@@ -29,7 +29,6 @@ _NAMES = {"numpy.dtype": "dtype", "numpy.ndarray": "ndarray", "_codecs.encode": 
     for name in ("multiarray._reconstruct", "multiarray.scalar", "numeric._frombuffer")
 }
 _LITERAL = re.compile(r"(SHORT_)?(BIN)?(INT|LONG|FLOAT|UNICODE|STRING|BYTES|BYTEARRAY)\d?")
-_CONSTANTS = {"NONE": None, "NEWTRUE": True, "NEWFALSE": False, "EMPTY_TUPLE": ()}
 _DAMAGE = (ValueError, TypeError, LookupError, AttributeError, OverflowError, Warning)
 _CHECKPOINT = "it seems to be a checkpoint of a model, such as weights.pkl"
 
@@ -55,7 +54,10 @@ class _Call:
 
 
 def is_pickle(source: Source) -> bool:
-    """Protocols 0 and 1 have no mark, and PyTorch saves archives, so those go by their name."""
+    """Tell whether a file is a pickle, by its mark or else by its name.
+
+    Protocols 0 and 1 have no mark, and nor have the archives that PyTorch saves.
+    """
     unmarked = source.suffix == ".pkl" and source.head.startswith((b"(", b"c", b"]", b"}", b"PK"))
     return unmarked or bool(re.match(rb"\x80[\2-\5]", source.head))
 
@@ -94,6 +96,10 @@ class _Machine:
             "PUT BINPUT LONG_BINPUT": self._remember,
             "MEMOIZE": lambda _: self._remember(len(self._memo)),
             "GET BINGET LONG_BINGET": lambda key: push(self._memo[key]),
+            "NONE": lambda _: push(None),
+            "NEWTRUE": lambda _: push(True),
+            "NEWFALSE": lambda _: push(False),
+            "EMPTY_TUPLE": lambda _: push(()),
             "TUPLE": lambda _: push(tuple(self._since_mark())),
             "TUPLE1": lambda _: push(last(1)),
             "TUPLE2": lambda _: push(last(2)),
@@ -116,8 +122,6 @@ class _Machine:
                 raise _Refusal("it is a list that is too long, perhaps of row numbers (ind.pkl)")
             if step := self._steps.get(opcode.name):
                 step(argument)
-            elif opcode.name in _CONSTANTS:
-                self._stack.append(_CONSTANTS[opcode.name])
             elif "DICT" in opcode.name:
                 raise _Refusal("it holds a dictionary, as a checkpoint or a configuration does")
             else:
@@ -195,7 +199,9 @@ class ArrayToWrite:
 
 def write_pickle(stream: BinaryIO, *arrays: ArrayToWrite, as_tuple: bool) -> None:
     """Write one array, or a tuple of them, under NumPy 1's names, which NumPy 2 loads too."""
-    stream.write(pickle.PROTO + b"\3" + pickle.MARK * as_tuple)
+    stream.write(pickle.PROTO + b"\3")
+    if as_tuple:
+        stream.write(pickle.MARK)
     for array in arrays:
         size = math.prod(array.shape) * np.dtype(array.dtype).itemsize
         if size > _LARGEST:
@@ -210,7 +216,9 @@ def write_pickle(stream: BinaryIO, *arrays: ArrayToWrite, as_tuple: bool) -> Non
         array.data.seek(0)
         shutil.copyfileobj(array.data, stream)
         stream.write(pickle.TUPLE + pickle.BUILD)
-    stream.write(pickle.TUPLE * as_tuple + pickle.STOP)
+    if as_tuple:
+        stream.write(pickle.TUPLE)
+    stream.write(pickle.STOP)
 
 
 def _name(words: str) -> bytes:

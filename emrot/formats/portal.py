@@ -3,6 +3,7 @@
 import json
 import re
 from collections.abc import Iterable, Mapping
+from itertools import chain
 from typing import Any, BinaryIO
 
 import numpy as np
@@ -15,9 +16,9 @@ _ROTATION, _INSTANCE = "xyz_rotation_matrix", "instance_id"
 _MATRIX = {f"portalR{i + 1}{j + 1}": (_ROTATION, i, j) for i in range(3) for j in range(3)}
 _POSITION = {f"portal{axis.upper()}": ("location", axis) for axis in "xyz"}
 _SHAPE = PointShape(
-    {**_POSITION, **_MATRIX, "portalInstance": (_INSTANCE,)},
-    list(_POSITION),
-    list(_MATRIX),
+    places={**_POSITION, **_MATRIX, "portalInstance": (_INSTANCE,)},
+    position=list(_POSITION),
+    matrix=list(_MATRIX),
     defaults={"location": {}, _ROTATION: np.eye(3).tolist()},
 )
 _FIRST_LINE = re.compile(rb'\s*\{(?![^\n]*"points")[^\n]*"location"\s*:')
@@ -38,19 +39,18 @@ def _parse(line: str) -> Any:
 def _open(source: Source) -> Document:
     lines = enumerate(json_text(source).split("\n"), 1)
     points = {number: _parse(line) for number, line in lines if line.strip()}
-    sound = {number: x for number, x in points.items() if isinstance(x, dict)}
-    bare = [number for number, point in sound.items() if point.get(_ROTATION) is None]
-    for number in bare:
-        if sound[number].get("type") == "orientedPoint":
-            sound[number][_ROTATION] = []  # a fault, and not a point without orientation
-    is_oriented = any(point.get(_ROTATION) is not None for point in sound.values())
+    sound = [point for point in points.values() if isinstance(point, dict)]
+    for point in sound:
+        if point.get(_ROTATION) is None and point.get("type") == "orientedPoint":
+            point[_ROTATION] = []  # a fault, and not a point without orientation
+    bare = sum(point.get(_ROTATION) is None for point in sound)
+    is_oriented = bare < len(sound)
     if is_oriented:
         source.notices.add(
-            f"{source.name} has no orientation in {{rows}}, which get the identity.",
-            sum(point.get(_ROTATION) is None for point in sound.values()),
+            f"{source.name} has no orientation in {{rows}}, which get the identity.", bare
         )
     where = f"{source.name}, line", list(points)
-    table = PointTable(_SHAPE, list(points.values()), is_oriented, {}, where)
+    table = PointTable(_SHAPE, [*points.values()], is_oriented=is_oriented, shared={}, where=where)
 
     def rewrite(stream: BinaryIO, edits: Mapping[Table, Edit]) -> None:
         _write_lines(stream, table.edited(edits[table], source.name), source.name)
@@ -60,8 +60,7 @@ def _open(source: Source) -> Document:
 
 def _write(stream: BinaryIO, table: TableToWrite) -> None:
     require_positions(table, _SHAPE.position)
-    points = (x for part in table.map_chunks(_SHAPE.new_points) for x in part)
-    _write_lines(stream, points, table.path)
+    _write_lines(stream, chain.from_iterable(table.map_chunks(_SHAPE.new_points)), table.path)
 
 
 def _write_lines(stream: BinaryIO, points: Iterable[Point], name: str) -> None:

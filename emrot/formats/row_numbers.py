@@ -41,14 +41,18 @@ def _pickled(source: Source, total: int) -> Iterator[int]:
 
 def _typed(source: Source) -> Iterator[int]:
     source.prepare_text()
-    several, lines = False, 0
+    has_several_on_a_line = False
+    lines = 0  # that have numbers
     for offset, data in source.raw_chunks(source.start, source.size, 1 << 20):
         for n, line in enumerate(decode(data).split("\n")):
             words = re.findall(r"""[^\s,;\[\]"']+""", line.partition("#")[0])
-            several, lines = several or len(words) > 1, lines + bool(words)
+            if not words:
+                continue
+            has_several_on_a_line |= len(words) > 1
+            lines += 1
             numbers = [parse_number(word) for word in words]
             odd = [word for word, x in zip(words, numbers, strict=True) if not x.is_integer()]
-            if odd or (several and lines > 1):  # columns, or 1,000, would pass for more rows
+            if odd or (has_several_on_a_line and lines > 1):  # columns, or 1,000, are no rows
                 cause = f"{odd[0][:40]!r} is not a row number" if odd else "this is not one list"
                 raise DataError(
                     f"{source.name}, line {source.line_number(offset) + n}: {cause}. Give whole "

@@ -37,7 +37,8 @@ class _Table(WordTable):
     extra_fields = 1  # the count
 
     def scan(self, raw: RawChunk) -> FieldSpans:
-        spans, width = super().scan(raw), len(self.labels) + self.extra_fields
+        spans = super().scan(raw)
+        width = len(self.labels) + self.extra_fields
         count_starts = skip_blanks(raw.buffer, spans.starts[:, 1], spans.ends[:, 1])
         counts = columns.slices(raw.data, count_starts, spans.ends[:, 1])
         stated = pc.equal(counts, columns.constant(str(width - 2))).cast("uint8")
@@ -55,7 +56,7 @@ class _Table(WordTable):
         return pc.ascii_trim_whitespace(text)
 
     def slots(self, rows: TextRows, label: str) -> Slots:
-        """Keep the fixed width of fields in lines of the old form, whose fields may touch."""
+        """Return slots that have a fixed width in lines of the old form, whose fields may touch."""
         position = self.positions[label]
         fields = rows.spans.starts_of(position), rows.spans.ends_of(position)
         return super().slots(rows, label).fixed(_is_old(rows), *fields, _OLD_WIDTH)
@@ -63,7 +64,9 @@ class _Table(WordTable):
     def replacement(self, rows: TextRows, label: str, column: Column) -> Replacement:
         new = super().replacement(rows, label, column)
         too_wide = _is_old(rows)[rows.index] & (columns.lengths(new.cells) > _OLD_WIDTH)
-        for row in np.flatnonzero(too_wide & ~np.asarray(new.unchanged))[:1]:
+        too_wide &= np.logical_not(new.unchanged)
+        if too_wide.any():
+            row = int(too_wide.argmax())
             cause = f"{new.cells[row]} is too wide for an old document's field"
             raise rows.error(row, cause, label)
         return new
@@ -90,19 +93,20 @@ class _XmippImages(_XmippTable):
     extra_fields = 0  # the count is no column, and the image is no field
 
     def scan(self, raw: RawChunk) -> FieldSpans:
-        spans, data = super().scan(raw), raw.data
+        spans = super().scan(raw)
 
         def name_above(line_start: int) -> re.Match[bytes] | None:
-            above = data.rfind(b"\n", 0, max(line_start - 1, 0)) + 1
-            return _IMAGE_NAME.fullmatch(data, above, line_start)
+            above = raw.data.rfind(b"\n", 0, max(line_start - 1, 0)) + 1
+            return _IMAGE_NAME.fullmatch(raw.data, above, line_start)
 
         # A name belongs to its row, and is repeated or dropped with it.
         row_starts = spans.row_starts.copy()
         starts, ends = row_starts.copy(), row_starts.copy()
         for row, name in enumerate(map(name_above, row_starts.tolist())):
             if name:
-                row_starts[row], (starts[row], ends[row]) = name.start(), name.span(1)
-        waiting = None if raw.is_last else name_above(len(data))
+                row_starts[row] = name.start()
+                starts[row], ends[row] = name.span(1)
+        waiting = None if raw.is_last else name_above(len(raw.data))
         return replace(
             spans,
             starts=np.column_stack([spans.starts, starts]),
@@ -175,9 +179,10 @@ def _write(stream: BinaryIO, table: TableToWrite) -> None:
 
     def encode(chunk: Columns) -> tuple[columns.Floats, memoryview]:
         keys = columns.as_numbers(chunk[_KEY])
-        wide = len(registers) > 9 or keys.max(initial=0) > 999_999
+        is_wide = len(registers) > 9 or keys.max(initial=0) > 999_999
+        key_width, count_width = (10, 4) if is_wide else (5, 1)
         count = columns.repeated(str(len(registers)), len(keys))
-        cells = [(columns.as_text(Computed(keys, 0)), 10 if wide else 5), (count, 4 if wide else 1)]
+        cells = [(columns.as_text(Computed(keys, 0)), key_width), (count, count_width)]
         cells += [(columns.as_text(chunk[label]), 13) for label in registers]
         return keys, join_rows([pc.ascii_lpad(text, width) for text, width in cells], " ")
 

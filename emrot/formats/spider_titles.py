@@ -23,8 +23,8 @@ _XMIPP_TITLES |= {"xoff": "shiftX", "yoff": "shiftY", "zoff": "shiftZ"}
 
 def xmipp_labels(count: int, comments: list[bytes]) -> list[str]:
     """Return the labels that Xmipp 2's ``Headerinfo columns: rot (1), …`` gives, if it is there."""
-    for line in comments:
-        if heading := re.match(r"(?i)[\s;]*headerinfo columns *:?", text := decode(line)):
+    for text in map(decode, comments):
+        if heading := re.match(r"(?i)[\s;]*headerinfo columns *:?", text):
             titles = re.sub(r"\(\d+\)", " ", text[heading.end() :]).replace(",", " ").split()
             # Its subtomogram programs can also write another convention's phi, psi and theta.
             known = {} if "phi" in map(str.lower, titles) else _XMIPP_TITLES
@@ -69,7 +69,7 @@ def _cells(text: str, gap: str) -> list[str]:
 
 
 def _with_angles(source: Source, count: int, title: list[str]) -> list[str]:
-    """Follow a title that names the three angles, in whatever order."""
+    """Return the labels under a title that names the three angles, in whatever order."""
     has_shifts = count >= 8 and title[6:8] == ["SX", "SY"]
     labels = _usual_labels(count, is_alignment=has_shifts or count >= len(ALIGNMENT))
     named = [_TITLES.get(word, "") for word in title]
@@ -93,7 +93,9 @@ def _with_angles(source: Source, count: int, title: list[str]) -> list[str]:
 
 
 def _usual_labels(count: int, is_alignment: bool) -> list[str]:
-    return _padded(ALIGNMENT if is_alignment else ANGLES if count >= 3 else [], count)
+    if is_alignment:
+        return _padded(ALIGNMENT, count)
+    return _padded(ANGLES if count >= 3 else [], count)
 
 
 def _padded(labels: list[str], count: int) -> list[str]:

@@ -31,13 +31,15 @@ def _first_rows(source: Source) -> list[list[bytes]]:
 
 
 def _recognise(source: Source) -> bool:
-    """Go by the extension, or else by the width, the whole tag and the two flags."""
-    for row in _first_rows(source)[:1]:
-        numbers = columns.as_numbers(columns.texts([decode(word) for word in row[:_UP_TO_ANGLES]]))
-        if source.suffix in TBL.extensions:
-            return len(row) >= _UP_TO_ANGLES and numbers[0].is_integer()
-        return len(row) >= len(_NAMED) and numbers[0].is_integer() and {*numbers[1:3]} <= {0, 1}
-    return False
+    """Tell a table by its extension, or else by its width, its whole tag and its two flags."""
+    rows = _first_rows(source)
+    if not rows:
+        return False
+    row = rows[0]
+    numbers = columns.as_numbers(columns.texts([decode(word) for word in row[:_UP_TO_ANGLES]]))
+    if source.suffix in TBL.extensions:
+        return len(row) >= _UP_TO_ANGLES and numbers[0].is_integer()
+    return len(row) >= len(_NAMED) and numbers[0].is_integer() and {*numbers[1:3]} <= {0, 1}
 
 
 def _open(source: Source) -> Document:

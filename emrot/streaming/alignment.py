@@ -43,12 +43,13 @@ class Slots(NamedTuple):
 
 
 def find_alignments(buffer: Bytes, starts: Ints, ends: Ints, row_starts: Ints) -> list[Alignment]:
-    """Judge each column from the ``(rows, columns)`` spans of some sound rows."""
-    if not len(starts):
-        return [Alignment.NONE] * starts.shape[1]
-    before = starts - skip_blanks(buffer, starts.ravel(), 0, -1, True).reshape(starts.shape)
-    after = skip_blanks(buffer, ends.ravel(), len(buffer), 1, True).reshape(ends.shape) - ends
-    lengths, places = ends - starts, ends - row_starts[:, None]
+    """Return each column's alignment, from the ``(rows, columns)`` spans of some sound rows."""
+    left_edges = skip_blanks(buffer, starts.ravel(), 0, step=-1, spaces_only=True)
+    right_edges = skip_blanks(buffer, ends.ravel(), len(buffer), spaces_only=True)
+    before = starts - left_edges.reshape(starts.shape)
+    after = right_edges.reshape(ends.shape) - ends
+    lengths = ends - starts
+    places = ends - row_starts[:, None]
     uneven = _outliers(lengths)
 
     def makes_up_for_lengths(gaps: Ints, sums: Ints) -> Mask:
@@ -66,7 +67,8 @@ def find_alignments(buffer: Bytes, starts: Ints, ends: Ints, row_starts: Ints) -
         least = before[:, 1:].min() if before.shape[1] > 1 else 1
         right = either & (_typical(before) > least) & (_outliers(places) == 0)
     left[:-1] &= ~right[1:]  # two columns cannot both have the blanks between them
-    return [Alignment(code) for code in (right + 2 * left).tolist()]
+    codes = np.select([right, left], [Alignment.RIGHT.value, Alignment.LEFT.value])
+    return [Alignment(code) for code in codes.tolist()]
 
 
 def _typical(values: Ints) -> Ints:
@@ -85,7 +87,7 @@ def with_padding(
 ) -> tuple[Ints, Ints]:
     """Widen fields by the blanks that are theirs. With `follows_word`, `buffer` begins mid-line."""
     if alignment is Alignment.RIGHT:
-        edges = skip_blanks(buffer, starts, 0, -1, spaces_only=True)
+        edges = skip_blanks(buffer, starts, 0, step=-1, spaces_only=True)
         has_neighbour = (buffer.take(edges - 1) > BLANK) | (follows_word & (edges == 0))
         return np.minimum(edges + has_neighbour, starts), ends
     if alignment is Alignment.LEFT:

@@ -66,7 +66,8 @@ class Groups:
 
     def __iter__(self) -> Iterator[tuple[str, Iterable[Columns]]]:
         """Yield each group's name and its chunks."""
-        names, bin_of = list(self.sizes), self._bins()
+        names = list(self.sizes)
+        bin_of = self._bins()
         places: dict[int, list[int]] = {}
         for numbers, chunk in map(self._arrived.get, self._places):
             for which, rows in _rows_by_key(bin_of[numbers]):
@@ -84,10 +85,12 @@ class Groups:
     def _bins(self) -> Ints:
         """Return each group's bin. A group that is too large for one is alone in its own."""
         room = BIN_BYTES * sum(self.sizes.values()) / max(self._arrived.size, 1)
-        bins, current, filled = [], 0, 0
+        bins = []
+        current = filled = 0
         for size in self.sizes.values():
             if filled + size > room:
-                current, filled = current + 1, 0
+                current += 1
+                filled = 0
             bins.append(current)
             filled += size
         return np.array(bins, np.int64)

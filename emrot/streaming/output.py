@@ -196,7 +196,7 @@ def _write_errors(path: PathLike) -> Iterator[None]:
 
 @contextmanager
 def _spooled(path: PathLike) -> Iterator[BinaryIO]:
-    """Hold back what goes to a pipe or a device, which cannot be taken back."""
+    """Yield a stream that reaches a pipe or device after the block, since neither can be undone."""
     with tempfile.TemporaryFile() as spool:
         yield spool
         spool.seek(0)
@@ -212,12 +212,13 @@ def _spooled(path: PathLike) -> Iterator[BinaryIO]:
 
 @contextmanager
 def _staged(path: PathLike, overwrite: bool) -> Iterator[BinaryIO]:
-    """Write beside the file, and then rename."""
+    """Yield a stream to a new file beside `path`, which takes its place after the block."""
     final = Path(os.path.realpath(path))
     staging = final.with_name(f".emrot-{os.urandom(6).hex()}.tmp")
     # From its first byte, the new file is no more open to others than the old one.
     mode = final.stat().st_mode & 0o777 | 0o600 if final.exists() else 0o666
-    file, waiting = _Staged(path, overwrite, staging, final), _waiting.get()
+    file = _Staged(path, overwrite, staging=staging, final=final)
+    waiting = _waiting.get()
     nameless = _open_nameless(final.parent, mode)
     try:
         with nameless or _create(staging, mode) as stream:

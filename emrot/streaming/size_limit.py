@@ -38,7 +38,8 @@ def limited(stream: BinaryIO, name: str) -> BinaryIO:
 
 class _LimitedWriter(io.BufferedIOBase):
     def __init__(self, stream: BinaryIO, name: str, size: int) -> None:
-        self._stream, self._name, self._size, self._written = stream, name, size, 0
+        self._stream, self._name, self._size = stream, name, size
+        self._written = 0
 
     def write(self, data: Any) -> int:
         self._written += memoryview(data).nbytes

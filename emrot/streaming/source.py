@@ -120,12 +120,14 @@ class Source:
         """Return the offset after the line that holds `offset`."""
         for size in (4096, LONGEST_LINE):
             data = self.read(offset, size)
-            if (found := data.find(b"\n")) >= 0 or len(data) < size:
-                return offset + (found + 1 or len(data))
+            if b"\n" in data:
+                return offset + data.index(b"\n") + 1
+            if len(data) < size:
+                return offset + len(data)
         raise self.error(offset, _LONG_LINE)
 
     def line_number(self, offset: int) -> int:
-        """Count the lines up to `offset`. Only messages need this, so nothing else counts."""
+        """Return the number of the line at `offset`. It is counted afresh, for a message."""
         blocks = (self.read(at, min(_BLOCK, offset - at)) for at in range(0, offset, _BLOCK))
         return 1 + sum(block.count(b"\n") for block in blocks)
 
@@ -196,7 +198,8 @@ def decode(data: bytes) -> str:
     try:
         return data.decode()
     except UnicodeDecodeError:
-        if len(lines := data.splitlines(keepends=True)) > 1:
+        lines = data.splitlines(keepends=True)
+        if len(lines) > 1:
             return "".join(map(decode, lines))
         return codecs.charmap_decode(data, "strict", _WINDOWS)[0]
 
@@ -220,7 +223,9 @@ def _temporary_copy(name: str, blocks: Iterable[bytes], cleanup: ExitStack) -> B
 
 def _checked(name: str, blocks: Iterable[bytes]) -> Iterator[bytes]:
     """Pass blocks on, but stop at what no table has, before it fills the disk."""
-    is_text, line, length, repeats = False, 1, 0, 0
+    is_text = False
+    line, length = 1, 0  # of the line that is under way
+    repeats = 0
     for number, block in enumerate(blocks):
         if number == 0:
             is_text = bool(_wide_encoding(block)) or not _is_binary(block)
@@ -239,7 +244,7 @@ def _checked(name: str, blocks: Iterable[bytes]) -> Iterator[bytes]:
 
 
 def _is_binary(head: bytes) -> bool:
-    """Tell gzip and the binary formats, whose headers have zeros, from text."""
+    """Tell whether a file is gzip, or of a binary format, whose header has zeros."""
     return head.startswith(b"\x1f\x8b") or 0 in head[:16]
 
 

@@ -83,7 +83,7 @@ def _read_header(source: Source) -> _Header:
         count, packed, method = (stated[x] for x in ("length", "compressed_fields", "compression"))
         texts = [name for name, kind, *_ in stated["dtype"] if kind == "|O"]
         dtype = np.dtype([_field(*entry) for entry in stated["dtype"]])
-        header = _Header(count, dtype, texts, set(packed), end)
+        header = _Header(count=count, dtype=dtype, texts=texts, packed=set(packed), end=end)
         if type(count) is not int or count < 0 or end > len(source.head):
             raise ValueError
     except (ValueError, TypeError, KeyError, OverflowError, RecursionError):
@@ -109,15 +109,20 @@ def _field(name: str, kind: str, shape: Any = ()) -> tuple[str, str, tuple[int, 
 
 def _find_blocks(source: Source, header: _Header) -> tuple[dict[str, tuple[int, int]], int]:
     """Return the offset and length of each column's block, and where the strings start."""
-    blocks, offset = {}, header.end
-    for name in (header.dtype.names or ()) if header.count else ():
-        length, size = _length_at(source, offset), header.count * header.dtype[name].itemsize
+    if header.count == 0:
+        return {}, header.end
+    blocks = {}
+    offset = header.end
+    for name in header.dtype.names or ():
+        length = _length_at(source, offset)
+        size = header.count * header.dtype[name].itemsize
         blocks[name] = offset + 4, length
         offset += 4 + length
         if offset > source.size:
             raise _damaged(source, f"it ends within {name}")
         most = min(length * _BEST_RATIO, _LARGEST_BLOCK)
-        if size > most if name in header.packed else size != length:
+        fits = size <= most if name in header.packed else size == length
+        if not fits:
             raise _wrong_size(source, header, name)
     return blocks, offset
 

@@ -21,7 +21,7 @@ _BAD_VALUE = (ValueError, TypeError, LookupError, AttributeError, OverflowError,
 
 
 def is_group(source: Source) -> bool:
-    """Tell a group by its name or its content."""
+    """Tell whether a file is a group, by its name or its content."""
     return not is_dataset(source) and bool(source.suffix == SUFFIX or _CONTENT.search(source.head))
 
 
@@ -46,7 +46,8 @@ def group_members(source: Source, files: ExitStack) -> list[Member]:
         holders[prefix] = dataset = datasets[path]
         if prefix not in map(prefix_of, dataset.fields):
             raise DataError(f"{source.name} takes {prefix}/* from {path}, which has no such field.")
-        if isinstance(stated := result.get("num_items"), int) and stated != dataset.count:
+        stated = result.get("num_items")
+        if isinstance(stated, int) and stated != dataset.count:
             source.notices.add(
                 f"{path} has {counted(dataset.count, 'row')}, which is not the number that "
                 f"{source.name} states. One of the two has changed since they were written."
@@ -60,7 +61,11 @@ def group_members(source: Source, files: ExitStack) -> list[Member]:
         )
     # Fields with no prefix, such as uid, come from the first file.
     holders[""] = ordered[0]
-    return [Member(x, [f for f in x.fields if holders.get(prefix_of(f)) is x]) for x in ordered]
+    members = []
+    for dataset in ordered:
+        fields = [name for name in dataset.fields if holders.get(prefix_of(name)) is dataset]
+        members.append(Member(dataset, fields))
+    return members
 
 
 def _check_may_name_files(source: Source) -> None:
@@ -98,8 +103,9 @@ def _results(source: Source) -> dict[str, dict[str, Any]]:
 
 
 def _find(source: Source, metafile: str) -> Path:
-    """Look where the group says, and then beside it, since groups are copied out of projects."""
-    folder, named = Path(source.name).absolute().parent, Path(metafile.removeprefix(">"))
+    """Return a metafile's path: as stated, or beside a group that was copied out of its project."""
+    folder = Path(source.name).absolute().parent
+    named = Path(metafile.removeprefix(">"))
     # With no ">", a path starts from the project, which holds the job's folder.
     starts = [folder] if metafile.startswith(">") else [folder.parent, folder]
     stated = [start / named for start in starts]

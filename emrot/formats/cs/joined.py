@@ -62,17 +62,15 @@ class JoinedTable(RecordTable):
         first = members[0].dataset
         super().__init__(first.source, first.offset, first.dtype, first.count)
         self._indexes = [_UidIndex(first, member.dataset) for member in members[1:]]
-        self._member_of = {
-            label: number
-            for number, (dataset, fields) in enumerate(members)
-            for name in fields
-            for label in labels_of(name, dataset.dtype)
-        }
+        self._member_of: dict[str, int] = {}
+        types = []
+        for number, (dataset, fields) in enumerate(members):
+            for name in fields:
+                self._member_of |= dict.fromkeys(labels_of(name, dataset.dtype), number)
+                types.append((name, dataset.dtype[name]))
         self._best = BestClass(origin.name, self._member_of, origin.notices)
         self.labels = (*self._member_of, *self._best.labels)
-        self.joined_dtype = np.dtype(
-            [(name, dataset.dtype[name]) for dataset, fields in members for name in fields]
-        )
+        self.joined_dtype = np.dtype(types)
 
     def column_reader(self, records: Records) -> Callable[[str], Stored]:
         parts = [records, *(index.rows_for(records["uid"]) for index in self._indexes)]

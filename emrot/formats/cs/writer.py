@@ -42,16 +42,18 @@ def write_dataset(stream: BinaryIO, table: TableToWrite, like: np.dtype[Any] | N
                 records[name][every_row(index)] = arrays[label]
         return records
 
-    empty = np.dtype([(name, "<f4", shape) for name, shape in shapes.items()])
-    write_records(stream, table.path, table.map_chunks(encode), like or empty, is_new=like is None)
+    singles = np.dtype([(name, "<f4", shape) for name, shape in shapes.items()])
+    if_empty = singles if like is None else like
+    write_records(stream, table.path, table.map_chunks(encode), if_empty, is_new=like is None)
 
 
 def _array(column: Column, label: str, like: np.dtype[Any] | None) -> NDArray[Any]:
     """Return a column in its old type, or else in the type that cryoSPARC would use."""
     name = name_and_index(label)[0]
     if isinstance(column, Computed):
-        known = like is not None and name in (like.names or ()) and like[name].base.kind == "f"
-        return column.values.astype(like[name].base if like and known else np.float32)
+        if like is not None and name in (like.names or ()) and like[name].base.kind == "f":
+            return column.values.astype(like[name].base)
+        return column.values.astype(np.float32)
     if not isinstance(column, np.ndarray):
         width = int(columns.lengths(column).max(initial=0)) + 1  # and a closing zero
         return np.frombuffer(columns.bytes_of(pc.ascii_rpad(column, width, "\0")), f"S{width}")

@@ -78,7 +78,8 @@ def is_plain_csv(source: Source) -> bool:
     Other formats are then ruled out, though a quoted cell may hold lines that look like theirs.
     """
     head = b"".join(source.lines)
-    for separator in (b",", b"\t") if source.suffix == ".tsv" else (b",",):
+    separators = [b",", b"\t"] if source.suffix == ".tsv" else [b","]
+    for separator in separators:
         if separator in source.lines[0] and source.lines[0].lstrip()[:1] not in b"#;%":
             records = list(islice(split_records(head, 0, separator), 20))
             if len(records) > 1 and not records[0].numbers:
@@ -160,10 +161,10 @@ def _numbers_the_columns(source: Source, records: list[Record]) -> bool:
     where = f"{source.name}, line {source.line_number(first.start)}"
     has_index = first.cells[0] == "" and "" in over_numbers[:1]
     if cells[0] == "0" or has_index:
+        index = ", and column 1 is the index" if has_index else ""
         source.notices.add(
             f"{where} numbers the columns, as pandas does, and is taken for a header. If it is a "
-            "particle, put a line of labels above it. `--columns` counts from 1"
-            + (", and column 1 is the index." if has_index else ".")
+            f"particle, put a line of labels above it. `--columns` counts from 1{index}."
         )
         return True
     if rows and all(re.search("[.,]", "".join(row.cells)) for row in rows):
@@ -189,13 +190,15 @@ def _records(head: bytes, start: int, separator: bytes) -> list[Record]:
 
 def _split(head: bytes, start: int, separator: bytes) -> list[Record]:
     """Return enough of the first records to judge a file by, with the comments among them."""
-    records, rows, cells = [], 0, 0
+    records = []
+    rows = cells = 0
     # Comments that can be neither a row nor the header are passed over in one step.
     remarks = re.compile(rb"(?:#(?: [^\n]*|[^\n\t%s]*)\n(?=#))*" % separator).match(head, start)
     for record in split_records(head, remarks.end() if remarks else start, separator):
         records.append(record)
         if not record.is_comment:
-            rows, cells = rows + 1, cells + len(record.cells)
+            rows += 1
+            cells += len(record.cells)
         if rows == _RECORDS or cells > 3 * MOST_COLUMNS:
             break
     return records
@@ -208,7 +211,7 @@ def split_records(data: bytes, start: int, separator: bytes) -> Iterator[Record]
     else:
         quoted = rb' *"[^"]*(?:""[^"]*)*"'
         cell = re.compile(rb"((?:%s)?[^\n%s]*?)\r?(?:(\n)|[%s])" % (quoted, separator, separator))
-    spans, begin = list[tuple[int, int]](), start
+    spans: list[tuple[int, int]] = []
     for match in cell.finditer(data, start):
         spans.append(match.span(1))
         if not match[2]:
@@ -216,8 +219,9 @@ def split_records(data: bytes, start: int, separator: bytes) -> Iterator[Record]
         cells = [_unquoted(decode(data[a:b])) for a, b in spans]
         if any(cells):
             comment = cells[0][:1] == "#" and data[spans[0][0]] != ord('"')
-            yield Record(begin, match.end(), spans, cells, comment)
-        spans, begin = [], match.end()
+            yield Record(start, match.end(), spans=spans, cells=cells, is_comment=comment)
+        spans = []
+        start = match.end()
 
 
 def _usual_width(records: list[Record]) -> int:

@@ -40,7 +40,8 @@ class CsvTable(WordTable):
             quotes = self._quotes(raw)
             ends = ends[np.searchsorted(quotes, ends) % 2 == 0]
             line_ends = line_ends[np.searchsorted(quotes, line_ends - 1) % 2 == 0]
-        used, last = int(line_ends.max(initial=0)), np.searchsorted(ends, line_ends - 1)
+        used = int(line_ends.max(initial=0))
+        last = np.searchsorted(ends, line_ends - 1)  # each line's last field
         ends = ends[: last.max(initial=-1) + 1]
         starts = np.zeros_like(ends)
         np.add(ends[:-1], 1, out=starts[1:])
@@ -74,7 +75,8 @@ class CsvTable(WordTable):
         return text
 
     def header(self, edit: Edit) -> bytes:
-        data, spans = self.source.read(0, self.start), self.layout.header
+        data = self.source.read(0, self.start)
+        spans = self.layout.header
         if not spans:
             return data
         if not self.has_labels and (edit.added or edit.removed):
@@ -106,8 +108,8 @@ class CsvTable(WordTable):
 
     def _is_no_row(self, raw: RawChunk, lines: SplitLines) -> Mask:
         """Mark comments, and lines with nothing but blanks and separators."""
-        starts, nothing = lines.line_starts, b" \t\r\n\x1a" + self.layout.separator
-        buffer = raw.buffer
+        buffer, starts = raw.buffer, lines.line_starts
+        nothing = b" \t\r\n\x1a" + self.layout.separator
         first, second = buffer[starts], buffer[np.minimum(starts + 1, lines.line_ends - 1)]
         is_as_wide = lines.counts == len(self.labels)
         is_row = hash_begins_row(second, is_as_wide, self.layout.first_is_text)

@@ -49,7 +49,9 @@ def end_of_rows(table: TextTable, separator: bytes) -> int:
 
 def _records(table: TextTable, separator: bytes, start: int, stop: int, most: int) -> list[Record]:
     """Return the first rows that lie wholly between two offsets."""
-    data = table.source.read(start, stop - start) + b"\n" * (stop == table.stop)
+    data = table.source.read(start, stop - start)
+    if stop == table.stop:
+        data += b"\n"
     begin = 0 if start == table.start else data.find(b"\n") + 1
     records = split_records(data[begin : data.rfind(b"\n") + 1], 0, separator)
     rows = islice((record for record in records if not record.is_comment), most)
@@ -85,7 +87,9 @@ def _named_totals(last: list[Record], sample: list[Record]) -> list[Record]:
     if first in (0, len(last)):
         return []
     usual = {n for row in sample if row.start < last[first].start for n in named(row)}
-    return [row for row in last[first:] if named(row) - usual] if named(last[-1]) - usual else []
+    if named(last[-1]) <= usual:
+        return []
+    return [row for row in last[first:] if named(row) - usual]
 
 
 def _are_totals(table: TextTable, rows: list[Record], sample: list[Record]) -> bool:
@@ -135,14 +139,16 @@ def _statistics(table: TextTable, stop: int, wanted: Mask) -> tuple[Floats, Floa
         result = np.tile([0, 0, np.nan, np.nan], (len(wanted), 1))
         for n in np.flatnonzero(wanted):
             values = rows.numbers(table.labels[n])
-            if len(values := values[np.abs(values) < 1e100]):
+            values = values[np.abs(values) < 1e100]
+            if len(values):
                 result[n] = values.sum(), len(values), values.min(), values.max()
         return result
 
     above = copy.copy(table)
     above.stop = stop
     sums, counts, lows, highs = np.array(list(above.map(tally))).transpose(2, 0, 1)
-    total, spread = sums.sum(axis=0), np.fmax.reduce(highs) - np.fmin.reduce(lows)
+    total = sums.sum(axis=0)
+    spread = np.fmax.reduce(highs) - np.fmin.reduce(lows)
     return total, total / np.maximum(counts.sum(axis=0), 1), spread
 
 

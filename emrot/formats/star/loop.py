@@ -41,7 +41,8 @@ class Loop(TextTable):
 
     def _search(self, raw: RawChunk) -> Spans:
         """Find rows of any layout, also those that wrap over lines."""
-        (lines, used), width = syntax.split_rows(raw), len(self.labels)
+        lines, used = syntax.split_rows(raw)
+        width = len(self.labels)
         filled = np.flatnonzero(lines.counts)
         if (lines.counts[filled] == width).all():
             return lines.spans(filled, width, used)
@@ -74,7 +75,8 @@ class Loop(TextTable):
                 raise UsageError(f"A STAR label cannot hold a blank: {label!r}.")
         numbers = {label: number for number, label in enumerate(edit.layout(self.labels), 1)}
         tokens = (token for token in syntax.Tokens(text) if token[0][:1] == b"_")
-        parts, position = [], 0
+        parts = []
+        position = 0
         for label, token in zip(self.labels, tokens, strict=True):
             after = _AFTER_LABEL.match(text, token.end())
             assert after
@@ -102,7 +104,8 @@ def _join_wrapped(counts: list[int], width: int) -> tuple[Ints, Ints, int]:
     """
     totals = np.cumsum([0, *counts])
     reach = np.searchsorted(totals, totals[:-1] + width).tolist()
-    first, last, line = [], [], 0
+    first, last = [], []
+    line = 0
     while line < len(counts) and reach[line] <= len(counts):
         first.append(line)
         line = reach[line] if totals[reach[line]] - totals[line] == width else line + 1

@@ -18,7 +18,8 @@ from emrot.streaming.threads import ordered_map
 def find_tables(source: Source) -> list[Table]:
     """Return every loop and every run of keys and values, in order."""
     tables: list[Table] = []
-    name, words = "", read_words(source, source.start)
+    name = ""
+    words = read_words(source, source.start)
     word = next(words, None)
     while word:
         if _kind(word.text) == "label":
@@ -31,7 +32,8 @@ def find_tables(source: Source) -> list[Table]:
         elif _kind(word.text) == "loop" and _is_end(following):  # as Xmipp writes an empty table
             tables.append(Pairs(source, name, [], word.start))
         elif _kind(word.text) == "loop":
-            tables.append(loop := _read_loop(source, name, word))
+            loop = _read_loop(source, name, word)
+            tables.append(loop)
             words = read_words(source, loop.stop)
             following = next(words, None)
         elif tables:  # only a title above the first block may be passed over
@@ -71,7 +73,9 @@ def _read_pairs(
 
 def _read_loop(source: Source, name: str, keyword: Word) -> Loop:
     """Read the labels after the keyword ``loop_``, and find where the rows start and stop."""
-    labels, last, start = list[str](), keyword, source.size
+    labels: list[str] = []
+    last = keyword
+    start = source.size
     for word in read_words(source, keyword.end):
         if _kind(word.text) != "label" or len(labels) > MOST_COLUMNS:
             start = max(word.line_start, last.end)
@@ -83,7 +87,7 @@ def _read_loop(source: Source, name: str, keyword: Word) -> Loop:
     stop = _loop_end(source, start, len(labels))
     if start == stop == last.end < source.size:  # a line of such loops would take quadratic time
         raise source.error(start, "another block or loop begins on the line of a loop's labels")
-    return Loop(source, name, labels, keyword.start, start, stop)
+    return Loop(source, name, labels, header_start=keyword.start, start=start, stop=stop)
 
 
 def _loop_end(source: Source, start: int, width: int) -> int:
@@ -103,7 +107,8 @@ def _loop_end(source: Source, start: int, width: int) -> int:
 
 def _unusual_lines(chunk: tuple[int, bytes]) -> list[tuple[int, bytes]]:
     """Return the lines that begin like ``;``, ``_label``, ``data_`` or ``loop_``, with offsets."""
-    offset, data = chunk[0], with_lf(chunk[1], keep_offsets=True)
+    offset, data = chunk
+    data = with_lf(data, keep_offsets=True)
     buffer = np.frombuffer(data, np.uint8)
     ends = np.append(find_line_ends(buffer[:-1]), len(buffer))
     starts = np.concatenate([[0], ends[:-1]])
@@ -115,10 +120,11 @@ def _unusual_lines(chunk: tuple[int, bytes]) -> list[tuple[int, bytes]]:
 
 
 def _ends_loop(line: bytes, width: int) -> bool:
-    """Tell a keyword from a row that begins with a value such as ``data_1/a.mrc``."""
+    """Tell whether a line begins with a keyword, and not with a value such as ``data_1/a.mrc``."""
     first, *rest = islice((token[0] for token in Tokens(line) if token.lastgroup != "comment"), 3)
     if _kind(first) == "label":
-        return len(rest) <= 1 and not (1 + len(rest) == width and b"." in first[-6:])
+        is_file_name = 1 + len(rest) == width and b"." in first[-6:]
+        return len(rest) <= 1 and not is_file_name
     if _kind(first) == "block":
         return _kind(rest[0]) in ("label", "loop") if rest else width > 1 or b"/" not in first
     return _kind(first) == "loop"

@@ -24,8 +24,9 @@ class Pairs(Table):
     ) -> None:
         self.source, self.name = source, name
         self.labels = unique_labels(decode(key.text[1:]) for key, _ in pairs)
-        self.header_start, self.stop = start, pairs[-1][1].end if pairs else start
         self._words = [value for _, value in pairs]
+        self.header_start = start
+        self.stop = self._words[-1].end if pairs else start
         written = [normalise(source, word.text) for word in self._words]
         buffer = np.frombuffer(b"".join(written) + b"\n", np.uint8)
         cuts = np.cumsum([0, *map(len, written)])

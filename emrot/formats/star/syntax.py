@@ -58,7 +58,8 @@ class Tokens:
     def __iter__(self) -> Iterator[re.Match[bytes]]:
         position = 0
         while first := _NOT_BLANK.search(self._data, position):
-            yield (token := self.at(first.start()))
+            token = self.at(first.start())
+            yield token
             position = token.end()
 
     def at(self, start: int) -> re.Match[bytes]:
@@ -94,10 +95,12 @@ def read_words(source: Source, start: int) -> Iterator[Word]:
         _, data = next(source.raw_chunks(start, source.size, size))
         if 0 in data:
             raise source.error(start + data.index(0), BINARY_DATA)
-        lines, line, previous, unclosed = with_lf(data, keep_offsets=True), 0, 0, 0
+        lines = with_lf(data, keep_offsets=True)
+        line = previous = unclosed = 0
         for token in Tokens(lines):
             begin, end = token.span()
-            line, previous = max(line, lines.rfind(b"\n", previous, begin) + 1), begin
+            line = max(line, lines.rfind(b"\n", previous, begin) + 1)
+            previous = begin
             if token.lastgroup == "unclosed":
                 unclosed = end - begin
                 if start + end == source.size or unclosed > LONGEST_LINE:
@@ -123,14 +126,17 @@ def split_rows(raw: RawChunk) -> tuple[SplitLines, int]:
     _, value_ends = without_quotes(raw.buffer, starts[special], ends[special])
     special = special[value_ends == ends[special]]
     hidden: list[int] = []  # the edges of spans in which no word starts and no line ends
-    used, tokens = len(raw.data), Tokens(raw.data)
+    used = len(raw.data)
+    tokens = Tokens(raw.data)
     for word, start in zip(special.tolist(), starts[special].tolist(), strict=True):
         if not hidden or start >= hidden[-1]:
             token = tokens.at(start)
             hidden += [start if token.lastgroup else start + 1, token.end()]
             ends[word] = token.end()
-            used = start if token.lastgroup == "unclosed" else used
-    words, lines = (np.searchsorted(hidden, at, "right") % 2 == 0 for at in (starts, line_ends - 1))
+            if token.lastgroup == "unclosed":
+                used = start
+    words = np.searchsorted(hidden, starts, "right") % 2 == 0
+    lines = np.searchsorted(hidden, line_ends - 1, "right") % 2 == 0
     return SplitLines.of(starts[words], ends[words], line_ends[lines]), used
 
 
@@ -143,4 +149,5 @@ def without_quotes(buffer: Bytes, starts: Ints, ends: Ints) -> tuple[Ints, Ints]
     is_quoted = is_enclosed & is_one_of(first, b"'\"")
     is_text = is_enclosed & (first == ord(";"))
     is_text[is_text] = buffer[ends[is_text] - 2] == NEWLINE
-    return starts + (is_quoted | is_text), ends - is_quoted - 2 * is_text
+    closing = np.select([is_quoted, is_text], [1, 2])  # the length of a quote, or of LF and ;
+    return np.where(closing > 0, starts + 1, starts), ends - closing
