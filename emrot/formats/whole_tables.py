@@ -62,9 +62,8 @@ def _read_frame(table: Table, are_names: Mapping[str, bool | None]) -> pd.DataFr
     for likely_rows, parts in table.map(read_chunk):
         for label, part in parts.items():
             growing[label].add(part, likely_rows)
-    values = dict(
-        zip(are_names, ordered_map(lambda x: growing.pop(x).whole(), are_names), strict=True)
-    )
+    finished = ordered_map(lambda label: growing.pop(label).whole(), are_names)
+    values = dict(zip(are_names, finished, strict=True))
     # Rarely, a column turns out to need the text that was let go.
     if again := [label for label, column in values.items() if column is None]:
         read = list(table.map(lambda rows: {label: rows.column(label) for label in again}))
@@ -94,9 +93,10 @@ def _sure_numbers(rows: TextRows, are_names: Mapping[str, bool | None]) -> dict[
 
 def _as_numbers(text: Text) -> _Numbers | None:
     typed = columns.as_typed([text])
-    if typed is None or (np.abs(values := columns.as_numbers(text)) >= 2.0**53).any():
+    if typed is None:
         return None
-    return _Numbers(values, typed.dtype.kind != "f")
+    values = columns.as_numbers(text)
+    return None if (np.abs(values) >= 2.0**53).any() else _Numbers(values, typed.dtype.kind != "f")
 
 
 class _GrowingColumn:
@@ -104,7 +104,8 @@ class _GrowingColumn:
 
     def __init__(self, are_names: bool | None) -> None:
         self._are_names = are_names
-        self._values, self._rows = np.empty(0), 0
+        self._values = np.empty(0)
+        self._rows = 0
         self._has_numbers = self._has_fractions = False
         self._others: list[tuple[int, Stored]] = []  # each with its first row
 
@@ -125,22 +126,23 @@ class _GrowingColumn:
         if not self._has_numbers:
             return _joined_cells([part for _, part in self._others], self._are_names)
         self._make_room(self._rows, 0)
-        values, is_whole = self._values[: self._rows], not self._has_fractions
+        values = self._values[: self._rows]
+        is_whole = not self._has_fractions
         for start, text in self._others:
             if (part := _as_numbers(text)) is None:
                 return None
-            values[start : start + len(text)], is_whole = part.values, is_whole and part.is_whole
+            values[start : start + len(text)] = part.values
+            is_whole &= part.is_whole
         if is_whole:
-            np.copyto(integers := values.view(np.int64), values, "unsafe")
+            integers = values.view(np.int64)
+            np.copyto(integers, values, casting="unsafe")
             return integers
         return values if self._has_fractions or self._are_names is False else None
 
     def _make_room(self, used: int, likely_rows: int) -> None:
         if len(self._values) < self._rows:
-            # numpy would ask Linux for huge pages, which a virtual machine is slow to supply.
-            size = 8 * max(self._rows, likely_rows)
-            room = pa.allocate_buffer(size, memory_pool=pa.system_memory_pool())
-            old, self._values = self._values[:used], np.frombuffer(room, np.float64)
+            old = self._values[:used]
+            self._values = np.empty(max(self._rows, likely_rows))
             self._values[: len(old)] = old
 
 
@@ -165,19 +167,18 @@ def _are_spelt_as_names(parts: list[Text]) -> bool:
     spellings = pa.chunked_array(parts).unique()
     fractions = np.flatnonzero(columns.matches(spellings, r"^[0-9]+\.[0-9]*[1-9]0*$"))
     values = columns.as_numbers(columns.take(spellings, fractions))
-    return len(np.unique(values)) < len(values) or bool(
-        columns.matches(spellings, "^[0-9]+E[0-9]+$").any()
-    )
+    return columns.has_repeats(values) or bool(columns.matches(spellings, "^[0-9]+E[0-9]+$").any())
 
 
 def _are_written_alike(parts: list[Text]) -> bool:
     """Tell quickly that all cells have the same decimals, or that none has more than it needs."""
     first = next(part[0].as_py() for part in parts if len(part))
-    same_decimals, shortest = "." in first, True
+    same_decimals = "." in first
+    shortest = True
     for part in parts:
-        raw, offsets = bytes(columns.bytes_of(part)), columns.offsets_of(part)
-        data, ends = np.frombuffer(raw, np.uint8), offsets[1:] - offsets[0]
-        if b"E" in raw:
+        data = np.frombuffer(columns.bytes_of(part), np.uint8)
+        ends = columns.lengths(part).cumsum()
+        if ord("E") in data:
             return False
         points = data.take(ends - len(first) + first.find("."), mode="clip")
         same_decimals &= bool((points == ord(".")).all())

@@ -4,6 +4,7 @@ Reading takes about half the time of finding the words, gathering them and casti
 Printing takes a third of Arrow's, whose decimal type also writes 0E-8 for zero.
 """
 
+import math
 import re
 from collections.abc import Sequence
 from functools import cache
@@ -12,15 +13,16 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from emrot.streaming.scanning import BLANK, WINDOW, Bytes, Ints, Mask, windows
+from emrot.streaming.scanning import BLANK, Bytes, Ints, Mask, windows
 
 Floats = NDArray[np.float64]
 Bits = NDArray[np.uint16]  # a bit for each character of a window; the lowest is the last one's
 
-
+WINDOW = 16  # bytes of a field that are looked at; their marks fill a uint16
 # What a field is. One that is `NOT_PLAIN` has no other trait, and no value.
 NOT_PLAIN, HAS_POINT, HAS_LEADING_ZERO = 1, 2, 4
-_TINY, _FEW = re.compile(rb" *-?[0-9]\.[0-9]+e-[0-9]+"), 100
+_TINY = re.compile(rb" *-?[0-9]\.[0-9]+e-[0-9]+")
+_FEW = 100  # fields of a column that are worth reading one by one
 _BLOCK = 32_768  # fields at a time: their windows and marks stay in the processor's cache
 
 
@@ -50,15 +52,13 @@ def read_decimals(
     """
     if not ends:
         return []
-    shape, step = (len(ends), len(ends[0])), max(_BLOCK // len(ends), 1)
+    shape = len(ends), len(ends[0])
+    step = max(_BLOCK // len(ends), 1)
     values, traits = np.empty(shape), np.empty(shape, np.uint8)
     for first in range(0, shape[1], step):
         rows = slice(first, first + step)
         lasts = np.concatenate([column[rows] for column in ends])
         sizes = None if starts is None else lasts - np.concatenate([x[rows] for x in starts])
-        if len(buffer) > 3 * WINDOW * values.size:  # the fields lie far apart
-            # A plain lookup waits for many cache lines at once, and copying windows for one by one.
-            buffer.take(np.concatenate([lasts - WINDOW, lasts]), mode="clip")
         found = _read_windows(_windows_before(buffer, lasts), sizes)
         values[:, rows] = found.values.reshape(shape[0], -1)
         traits[:, rows] = found.traits.reshape(shape[0], -1)
@@ -66,11 +66,14 @@ def read_decimals(
 
 
 def read_few_exponents(data: bytes, starts: Ints, ends: Ints, column: Decimals) -> None:
-    """Add the odd tiny number to a column, which RELION writes with an exponent."""
-    if len(rows := np.flatnonzero(column.traits == NOT_PLAIN)) <= _FEW:
+    """Fill in a column's few tiny numbers, which RELION writes with an exponent."""
+    rows = np.flatnonzero(column.traits == NOT_PLAIN)
+    if len(rows) <= _FEW:
         for row in rows.tolist():
-            if _TINY.fullmatch(field := data[starts[row] : ends[row]]):
-                column.values[row], column.traits[row] = float(field), HAS_POINT
+            field = data[starts[row] : ends[row]]
+            if _TINY.fullmatch(field):
+                column.values[row] = float(field)
+                column.traits[row] = HAS_POINT
 
 
 def _windows_before(buffer: Bytes, ends: Ints) -> Bytes:
@@ -93,12 +96,15 @@ def _read_windows(text: Bytes, sizes: Ints | None) -> Decimals:
     # One run of under 16 characters, with one point at most, and any minus first.
     is_plain = (word & (word + 1) | word >> 15 | point & (point - 1) | minus & word >> 1) == 0
     is_plain &= (digits | point | minus == word) & (digits != 0)
-    first, has_point = ((word ^ minus) + 1) >> 1, point != 0
+    first = ((word ^ minus) + 1) >> 1
+    has_point = point != 0
+    # Here and below, masks are multiplied as 0 and 1, because np.where is several times slower.
     traits = has_point.view(np.uint8) * np.uint8(HAS_POINT)
     traits += (first & zeros & digits << 1 != 0).view(np.uint8) * np.uint8(HAS_LEADING_ZERO)
 
     text *= np.unpackbits(digits.astype(">u2").view(np.uint8))
-    values, scale = _as_whole_numbers(text), _scales().take(point)
+    values = _as_whole_numbers(text)
+    scale = _scales().take(point)
     # The point has been read as a 0, which makes the digits before it ten times too much.
     excess = np.floor(values / (10 * scale))
     excess *= scale
@@ -135,19 +141,22 @@ def print_decimals(values: Floats, decimals: int, width: int) -> Printed:
     """Print numbers of at most 15 digits, and never ``-0``, with blanks enough for `width`."""
     scaled = np.rint(np.abs(values) * 10**decimals).astype(np.int64)
     whole = scaled // 10**decimals
-    most_digits, tail = len(str(whole.max(initial=0))), decimals + (decimals > 0)
+    most_digits = len(str(whole.max(initial=0)))
+    tail = decimals + 1 if decimals else 0  # the point and the fraction
     lengths = np.full(len(values), 1 + tail, np.uint8)
     for power in range(1, most_digits):
         lengths += whole >= 10**power
 
     # The characters are written four at a time: the padding, the sign and the whole part; and then
-    # the point and the fraction, which are one number with a 0 for the point.
-    left, right = -(-max(most_digits + 1, width - tail) // 4), -(-tail // 4)
+    # the point and the fraction, which are one number with a 1 for the point.
+    left = math.ceil(max(most_digits + 1, width - tail) / 4)
+    right = math.ceil(tail / 4)
     groups = np.empty((len(values), left + right), np.uint32)
-    _write_whole(groups[:, :left], whole, most_digits)
-    _write_digits(groups[:, left:], (scaled - whole * 10**decimals) * 10 ** (4 * right - tail))
     characters = groups.view(np.uint8)
+    _write_digits(groups[:, :left], whole, most_digits)
     if decimals:
+        fraction = scaled - (whole - 1) * 10**decimals
+        _write_digits(groups[:, left:], fraction * 10 ** (4 * right - tail), 4 * right)
         characters[:, 4 * left] = ord(".")
     negative = (values < 0) & (scaled > 0)
     lengths += negative
@@ -157,27 +166,20 @@ def print_decimals(values: Floats, decimals: int, width: int) -> Printed:
     return Printed(characters, end, lengths.astype(np.int64))
 
 
-def _write_digits(groups: NDArray[np.uint32], numbers: Ints) -> None:
-    """Fill each row of `groups` with a number, after as many zeros as it takes."""
-    for position in range(groups.shape[1] - 1, 0, -1):
-        higher = numbers // 10_000
-        groups[:, position] = _four_digits(4).take(numbers - higher * 10_000)
-        numbers = higher
-    groups[:, :1] = _four_digits(4).take(numbers)[:, None]
-
-
-def _write_whole(groups: NDArray[np.uint32], numbers: Ints, most_digits: int) -> None:
+def _write_digits(groups: NDArray[np.uint32], numbers: Ints, most_digits: int) -> None:
     """Fill each row of `groups` with a number, after as many blanks as it takes."""
-    first, last = groups.shape[1] + -most_digits // 4, groups.shape[1] - 1
-    for position in range(first):
-        groups[:, position] = _four_digits(0)[0]
-    for position in range(last, first, -1):
+    first = groups.shape[1] - math.ceil(most_digits / 4)
+    groups[:, :first] = _four_digits(0)[0]
+    least = 1  # a lone 0 is printed only in the last group
+    for position in range(groups.shape[1] - 1, first, -1):
         higher = numbers // 10_000
         four = numbers - higher * 10_000
-        leading = _four_digits(int(position == last)).take(four)
-        groups[:, position] = np.where(higher, _four_digits(4).take(four), leading)
+        groups[:, position] = _four_digits(4).take(four)
+        leading = np.flatnonzero(higher == 0)
+        groups[leading, position] = _four_digits(least).take(four[leading])
         numbers = higher
-    groups[:, first] = _four_digits(int(first == last)).take(numbers)
+        least = 0
+    groups[:, first] = _four_digits(least).take(numbers)
 
 
 @cache

@@ -1,13 +1,10 @@
 """Find words, line ends and runs of blanks in bytes, with a few passes of numpy over them."""
 
-from functools import cache
-
 import numpy as np
 from numpy.typing import NDArray
 
 NEWLINE, BLANK = 10, 32
-WINDOW = 16  # bytes that are looked at in one step; their marks fill a uint16
-
+_USUAL_RUN = 128  # blanks; longer runs are measured one by one
 
 Bytes = NDArray[np.uint8]
 Ints = NDArray[np.int64]
@@ -24,17 +21,11 @@ def find_words(buffer: Bytes) -> tuple[Ints, Ints]:
 
     To find the words' own starts would take as long again, and most jobs need only a few columns.
     """
-    inside, is_edge = buffer > BLANK, np.ones(max(len(buffer), 1), bool)
+    inside = buffer > BLANK
+    is_edge = np.ones(max(len(buffer), 1), bool)
     np.greater(inside[:-1], inside[1:], out=is_edge[1:])
     edges = np.flatnonzero(is_edge)
     return edges[:-1], edges[1:]
-
-
-def find_word_starts(buffer: Bytes) -> Ints:
-    """Return where every word starts."""
-    inside = np.zeros(len(buffer) + 1, bool)  # with a blank before the first byte
-    np.greater(buffer, BLANK, out=inside[1:])
-    return np.flatnonzero(inside[1:] > inside[:-1])
 
 
 def find_line_ends(buffer: Bytes) -> Ints:
@@ -43,9 +34,10 @@ def find_line_ends(buffer: Bytes) -> Ints:
 
 
 def plain_line_ends(buffer: Bytes) -> Ints | None:
-    """Do the same for plain text: ASCII with no control character but LF, and none of ``!"#$%&'``.
+    """Return the offset after each LF if the text is plain, and otherwise None.
 
-    Otherwise return None. One pass thus rules out tabs, CR, binary data, quotes and comments.
+    Plain text is ASCII with no control character but LF, and none of ``!"#$%&'``. One pass thus
+    rules out tabs, CR, binary data, quotes and comments.
     """
     if (_is_unusual(buffer[:2048]) & (buffer[:2048] != NEWLINE)).any():
         return None
@@ -85,71 +77,24 @@ def skip_blanks(
     Tabs, line ends and other control characters are blanks too, unless `spaces_only`.
     """
     is_filled = np.not_equal if spaces_only else np.greater
-    inside, stop_at = (0, np.minimum) if step > 0 else (-1, np.maximum)
-
-    def is_blank(places: Ints) -> Mask:
-        marks: Mask = ~is_filled(buffer.take(places + inside, mode="clip"), BLANK)
-        return marks
-
-    # Unless a file is padded, it has one blank between its values, or none.
-    if not (has_runs := is_blank(edges[:64] + step * is_blank(edges[:64])).any()):
-        edges = edges + step * is_blank(edges)
-    if has_runs or is_blank(edges).any():
-        edges = _skip_runs(buffer, edges, limits, step, is_filled)
-    moved: Ints = stop_at(edges, limits)
-    return moved
-
-
-def _skip_runs(
-    buffer: Bytes, edges: Ints, limits: Ints | int, step: int, is_filled: np.ufunc
-) -> Ints:
-    """Move edges to the end of their runs of blanks, or else at least to their limits."""
-    runs, is_open = _runs_in_window(buffer, edges, step, is_filled)
-    edges, moving = edges + step * runs, np.flatnonzero(is_open)
-    if not len(moving):
-        return edges
+    edges = edges.copy()
+    for _ in range(_USUAL_RUN):
+        ahead = buffer.take(edges if step > 0 else edges - 1, mode="clip")
+        moving = ~is_filled(ahead, BLANK) & (edges != limits)
+        if not moving.any():
+            return edges
+        edges += np.where(moving, step, 0)
     limits = np.broadcast_to(limits, edges.shape)
-    for _ in range(8):
-        if len(moving := moving[step * (limits[moving] - edges[moving]) > 0]) < 8:
-            break
-        runs, is_open = _runs_in_window(buffer, edges[moving], step, is_filled)
-        edges[moving] += step * runs
-        moving = moving[is_open]
-    for row in moving:  # a rare long run, or one at an end of the buffer
+    for row in np.flatnonzero(moving):
         edge, limit = edges[row], limits[row]
-        ahead = buffer[edge:limit] if step > 0 else buffer[limit : max(edge, 0)][::-1]
+        ahead = buffer[edge:limit] if step > 0 else buffer[limit:edge][::-1]
         edges[row] += step * _run_length(ahead, is_filled)
     return edges
 
 
-def _runs_in_window(
-    buffer: Bytes, edges: Ints, step: int, is_filled: np.ufunc
-) -> tuple[Ints, Mask]:
-    """Count the blanks in the window at each edge, and mark the runs that may go on."""
-    if len(buffer) < WINDOW:
-        return np.zeros_like(edges), np.ones(len(edges), bool)
-    wanted = edges if step > 0 else edges - WINDOW
-    starts = np.minimum(np.maximum(wanted, 0), len(buffer) - WINDOW)
-    marks = is_filled(windows(buffer, WINDOW)[starts].view(np.uint8), BLANK)
-    # Either way, the byte nearest to the edge becomes the lowest bit.
-    if step > 0:
-        bits = np.packbits(marks, bitorder="little").view("<u2")
-    else:
-        bits = np.packbits(marks, bitorder="big").view(">u2")
-    fits = starts == wanted
-    return (_trailing_zeros().take(bits) * fits).astype(np.int64), (bits == 0) | ~fits
-
-
 def _run_length(ahead: Bytes, is_filled: np.ufunc) -> int:
+    """Count the blanks with which `ahead` begins, without a look at all that follows them."""
     size = 64
-    while not (marks := is_filled(ahead[:size], BLANK)).any() and size < len(ahead):
+    while size < len(ahead) and not is_filled(ahead[:size], BLANK).any():
         size *= 8
-    return int(np.append(marks, True).argmax())
-
-
-@cache
-def _trailing_zeros() -> Bytes:
-    counts = np.zeros(1 << WINDOW, np.uint8)
-    for zeros in range(1, WINDOW + 1):
-        counts[:: 1 << zeros] = zeros
-    return counts
+    return int(np.append(is_filled(ahead[:size], BLANK), True).argmax())

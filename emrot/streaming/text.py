@@ -22,15 +22,11 @@ from emrot.streaming.alignment import (
 )
 from emrot.streaming.chunks import Rows, Table
 from emrot.streaming.columns import Column, Columns, Computed, Floats, Ints, Mask, Text
-from emrot.streaming.digits import NOT_PLAIN, Decimals, read_decimals, read_few_exponents
+from emrot.streaming.digits import NOT_PLAIN, WINDOW, Decimals, read_decimals, read_few_exponents
 from emrot.streaming.documents import Document, Format
 from emrot.streaming.edits import Edit
 from emrot.streaming.raw import RawChunk, ScanError, Spans
-from emrot.streaming.scanning import (
-    NEWLINE,
-    WINDOW,
-    skip_blanks,
-)
+from emrot.streaming.scanning import NEWLINE, skip_blanks
 from emrot.streaming.source import LONGEST_LINE, MOST_COLUMNS, Source, decode
 from emrot.streaming.splice import Replacement, splice
 
@@ -88,20 +84,22 @@ class TextTable(Table):
     @cached_property
     def alignments(self) -> list[Alignment]:
         """The side that each column's values keep to, in the first sound rows."""
-        samples = self._chunks(_SAMPLE_BYTES) if self.may_be_padded else ()
-        if (rows := next((rows for rows in samples if not rows.faulty.all()), None)) is None:
+        rows = None
+        if self.may_be_padded:
+            rows = next((x for x in self._chunks(_SAMPLE_BYTES) if not x.faulty.all()), None)
+        if rows is None:
             return [Alignment.NONE] * len(self.labels)
         sound = np.flatnonzero(~rows.faulty)[:_SAMPLE_ROWS]
-        buffer, spans, positions = rows.raw.buffer, rows.spans, self.positions.values()
-        ends = np.column_stack([spans.ends_of(n)[sound] for n in positions])
-        starts = np.column_stack([spans.starts_of(n)[sound] for n in positions])
-        starts = skip_blanks(buffer, starts.ravel(), ends.ravel()).reshape(ends.shape)
-        return find_alignments(buffer, starts, ends, spans.row_starts[sound])
+        ends = np.column_stack([rows.spans.ends_of(n)[sound] for n in self.positions.values()])
+        starts = np.column_stack([rows.spans.starts_of(n)[sound] for n in self.positions.values()])
+        starts = skip_blanks(rows.raw.buffer, starts.ravel(), ends.ravel()).reshape(ends.shape)
+        return find_alignments(rows.raw.buffer, starts, ends, rows.spans.row_starts[sound])
 
     def slots(self, rows: "TextRows", label: str) -> Slots:
         """Return the room for a column's new values. One in quotes has only the old one's place."""
         position = self.positions[label]
-        if (alignment := self.alignments[position]) is Alignment.NONE:
+        alignment = self.alignments[position]
+        if alignment is Alignment.NONE:
             starts, ends = rows.value_spans(label)
             return Slots(starts, ends, np.zeros_like(starts), alignment)
         wide_starts, wide_ends = rows.padded_spans(position)
@@ -110,13 +108,14 @@ class TextTable(Table):
         starts, ends = rows.value_spans(label)
         is_bare = starts == rows.field_spans(position)[0]
         starts, ends = np.where(is_bare, wide_starts, starts), np.where(is_bare, wide_ends, ends)
-        return Slots(starts, ends, (ends - starts) * is_bare, alignment)
+        return Slots(starts, ends, np.where(is_bare, ends - starts, 0), alignment)
 
     def replacement(self, rows: "TextRows", label: str, column: Column) -> Replacement:
         """Return what puts new values in the column `label`. A computed NaN keeps the old cell."""
         unchanged: Mask | bool = False
-        if isinstance(column, Computed) and (missing := np.isnan(column.values)).any():
-            unchanged, column = missing, Computed(np.nan_to_num(column.values), column.decimals)
+        if isinstance(column, Computed) and np.isnan(column.values).any():
+            unchanged = np.isnan(column.values)
+            column = Computed(np.nan_to_num(column.values), column.decimals)
         starts, ends, widths, alignment = self.slots(rows, label)
         cells = self._cells(column, label, widths[rows.index], alignment)
         return Replacement(starts, ends, cells, unchanged)
@@ -133,7 +132,8 @@ class TextTable(Table):
             rows, values = edit.work(chunk)
             assert isinstance(rows, TextRows)
             raw, spans = rows.raw, rows.spans
-            old, bounds = memoryview(raw.data)[: spans.used], (spans.row_starts, spans.row_ends)
+            old = memoryview(raw.data)[: spans.used]
+            bounds = spans.row_starts, spans.row_ends
             new = splice(old, bounds, rows.index, list(self._replacements(rows, edit, values)))
             if raw.added_newline and new[-len(self.newline) :] == self.newline:
                 return new[: -raw.added_newline]
@@ -145,12 +145,12 @@ class TextTable(Table):
 
     def _replacements(self, rows: "TextRows", edit: Edit, values: Columns) -> Iterator[Replacement]:
         """Yield what changes, removes and adds the columns of an edit, from left to right."""
-        layout, spans = edit.layout(self.labels), rows.padded_spans
-        changed = {
-            old: self.replacement(rows, old, column)
-            for new, column in values.items()
-            if (old := layout.get(new))
-        }
+        spans = rows.padded_spans
+        layout = edit.layout(self.labels)
+        changed = {}
+        for new, column in values.items():
+            if old := layout.get(new):
+                changed[old] = self.replacement(rows, old, column)
         first_kept = next(n for n, label in enumerate(self.labels) if label not in edit.removed)
         nothing = columns.repeated("", len(rows))
         for n, label in enumerate(self.labels):
@@ -169,7 +169,9 @@ class TextTable(Table):
     @property
     def _usual_alignment(self) -> Alignment:
         right, left = map(self.alignments.count, (Alignment.RIGHT, Alignment.LEFT))
-        return Alignment.LEFT if left > right else Alignment.RIGHT if right else Alignment.NONE
+        if left > right:
+            return Alignment.LEFT
+        return Alignment.RIGHT if right else Alignment.NONE
 
     def where(self, raw: RawChunk, position: int) -> str:
         """Name the file, and the line that holds a position in a chunk's bytes."""
@@ -184,7 +186,8 @@ class TextTable(Table):
             yield rows
 
     def _chunks(self, size: int) -> Iterator["TextRows"]:
-        rest, start = RawChunk(b"", self.start, False), 0  # the last chunk's unfinished row
+        rest = RawChunk(b"", self.start, is_last=False)  # the last chunk's unfinished row
+        start = 0
         for offset, data in self.source.raw_chunks(self.start, self.stop, size):
             raw = self._after(rest, offset, data, offset + len(data) == self.stop)
             if not raw.is_plain and (normal := self.normalise(data)) is not data:
@@ -213,7 +216,7 @@ def _unfinished(raw: RawChunk, used: int) -> RawChunk:
     if rest and (raw.is_last or len(rest) > LONGEST_LINE):
         raise ScanError(used, UNCLOSED_QUOTE)
     lines = raw.lines_before + raw.data.count(NEWLINE, 0, used) if rest else 0
-    return RawChunk(rest, raw.offset, False, lines)
+    return RawChunk(rest, raw.offset, is_last=False, lines_before=lines)
 
 
 class TextRows(Rows):
@@ -223,24 +226,18 @@ class TextRows(Rows):
         super().__init__(start, len(spans.row_starts), spans.faults)
         self.table, self.raw, self.spans = table, raw, spans
         self._field_spans: dict[int, tuple[Ints, Ints]] = {}
-        self._value_spans: dict[str, tuple[Ints, Ints]] = {}
 
     def field_spans(self, position: int) -> tuple[Ints, Ints]:
         """Return where a column's fields start and end, with any quotes but no blanks before."""
         if position not in self._field_spans:
             starts, ends = self.spans.starts_of(position), self.spans.ends_of(position).copy()
-            self._field_spans[position] = skip_blanks(self.raw.buffer, starts.copy(), ends), ends
+            self._field_spans[position] = skip_blanks(self.raw.buffer, starts, ends), ends
         return self._field_spans[position]
 
     def value_spans(self, label: str) -> tuple[Ints, Ints]:
         """Return where a column's values start and end."""
-        if label not in self._value_spans:
-            spans = self.field_spans(self.table.positions[label])
-            is_bare = self.spans.are_plain
-            self._value_spans[label] = (
-                spans if is_bare else self.table.value_spans(self.raw, *spans)
-            )
-        return self._value_spans[label]
+        spans = self.field_spans(self.table.positions[label])
+        return spans if self.spans.are_plain else self.table.value_spans(self.raw, *spans)
 
     def padded_spans(self, position: int) -> tuple[Ints, Ints]:
         """Return where a column's fields start and end, with the blanks that belong to them."""
@@ -291,16 +288,18 @@ def text_document(kind: Format, table: TextTable) -> Document:
     source = table.source
 
     def rewrite(stream: BinaryIO, edits: Mapping[Table, Edit]) -> None:
-        edit, counts = edits[table], list[tuple[int, int]]()
+        edit = edits[table]
+        read, written = [], []  # the number of rows in each chunk
 
         def work(chunk: Rows) -> tuple[Rows, Columns]:
             rows, values = edit.work(chunk)
-            counts.append((len(chunk), len(rows)))
+            read.append(len(chunk))
+            written.append(len(rows))
             return rows, values
 
         table.rewrite(lambda data: stream.write(source.restore(data)), replace(edit, work=work))
         # Such a file is known only by its rows.
-        if not table.has_labels and any(n for n, _ in counts) and not any(n for _, n in counts):
+        if not table.has_labels and any(read) and not any(written):
             raise DataError(f"{source.name} has no readable rows, so there is nothing to write.")
         stream.write(source.restore(source.read(table.stop, source.size - table.stop)))
 

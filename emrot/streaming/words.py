@@ -31,46 +31,38 @@ class SplitLines(NamedTuple):
     @classmethod
     def of(cls, starts: Ints, ends: Ints, line_ends: Ints) -> "SplitLines":
         """Group fields into the lines that end at `line_ends`."""
-        after = _fields_up_to(ends, line_ends)
+        after = np.searchsorted(ends, line_ends)
         first = np.concatenate([[0], after])[:-1]
         line_starts = np.concatenate([[0], line_ends])[:-1]
         return cls(starts, ends, line_starts, line_ends, first, after - first)
 
     def spans(self, rows: Ints, width: int, used: int, last: Ints | None = None) -> FieldSpans:
         """Make rows of `width` fields from the lines `rows`, each running to the line `last`."""
-        are_plain, last = self.are_plain and last is None, rows if last is None else last
+        are_plain = self.are_plain and last is None
+        if last is None:
+            last = rows
         counts = self.first[last] + self.counts[last] - self.first[rows]
-        bounds = self.line_starts[rows], self.line_ends[last]
+        row_starts, row_ends = self.line_starts[rows], self.line_ends[last]
         good = counts == width
         if good.all() and len(self.starts) == width * len(rows):
             starts, ends = self.starts.reshape(-1, width), self.ends.reshape(-1, width)
-            return FieldSpans(*bounds, {}, used, are_plain, starts, ends)
-        if width * len(rows) > 2 * LONGEST_LINE:  # more fields than a chunk of sound rows can hold
+        elif width * len(rows) > 2 * LONGEST_LINE:  # more fields than sound rows could have
             row = good.argmin()
             cause = f"the row has {counts[row]} of its {width} values"
-            raise ScanError(int(bounds[0][row]), f"{cause}, and most others are short too")
-        starts = np.repeat(bounds[0][:, None], width, axis=1)
-        ends = starts.copy()
-        fields = self.first[rows[good], None] + np.arange(width)
-        starts[good], ends[good] = self.starts[fields], self.ends[fields]
+            raise ScanError(int(row_starts[row]), f"{cause}, and most others are short too")
+        else:
+            are_plain = False
+            starts = np.repeat(row_starts[:, None], width, axis=1)
+            ends = starts.copy()
+            fields = self.first[rows[good], None] + np.arange(width)
+            starts[good], ends[good] = self.starts[fields], self.ends[fields]
         faults = {
             int(row): f"the row has {counts[row]} of its {width} values"
             if counts[row] < width
             else f"the row has {counts[row]} values, but the table has {width} columns"
             for row in np.flatnonzero(~good)
         }
-        return FieldSpans(*bounds, faults, used, False, starts, ends)
-
-
-def _fields_up_to(ends: Ints, line_ends: Ints) -> Ints:
-    """Count the fields that end before each line's end."""
-    width, odd = divmod(len(ends), max(len(line_ends), 1))
-    # Most often every line has as many as the others, which is quicker to confirm than to find.
-    if width and not odd and len(line_ends):
-        lasts, firsts = ends[width - 1 :: width], ends[width::width]
-        if (lasts < line_ends).all() and (firsts >= line_ends[:-1]).all():
-            return np.arange(width, len(ends) + 1, width)
-    return np.searchsorted(ends, line_ends)
+        return FieldSpans(row_starts, row_ends, faults, used, are_plain, starts=starts, ends=ends)
 
 
 def mend_row(spans: FieldSpans, row: int, starts: Sequence[int], ends: Sequence[int]) -> None:

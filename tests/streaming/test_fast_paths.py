@@ -4,7 +4,6 @@ import warnings
 from contextlib import ExitStack
 from unittest import mock
 
-import numpy as np
 import pandas as pd
 from hypothesis import given
 from hypothesis import strategies as st
@@ -18,7 +17,6 @@ GENERAL = {
     "formats.star.loop.aligned_spans": lambda *_: None,
     "streaming.raw.plain_line_ends": lambda _: None,
     "streaming.text.TextRows.decimals": lambda *_: {},
-    "streaming.words._fields_up_to": np.searchsorted,
     "streaming.splice._fills_its_spans": lambda _: False,
 }
 USUAL = st.one_of(

@@ -20,7 +20,7 @@ def test_the_quick_scans_equal_split(data):
     buffer = np.frombuffer(data, np.uint8)
     before, ends = scanning.find_words(buffer)
     line_ends = scanning.find_line_ends(buffer)
-    starts = scanning.find_word_starts(buffer)
+    starts = [word.start() for word in re.finditer(rb"\S+", data)]
     assert [data[a:b] for a, b in zip(starts, ends, strict=True)] == data.split()
     assert list(scanning.skip_blanks(buffer, before, ends)) == list(starts)
     assert list(line_ends) == [found.end() for found in re.finditer(b"\n", data)]

@@ -13,13 +13,7 @@ import numpy as np
 from emrot.streaming import Source
 from emrot.streaming.columns import Ints
 from emrot.streaming.raw import RawChunk
-from emrot.streaming.scanning import (
-    NEWLINE,
-    Bytes,
-    find_word_starts,
-    find_words,
-    is_one_of,
-)
+from emrot.streaming.scanning import NEWLINE, Bytes, find_words, is_one_of, skip_blanks
 from emrot.streaming.source import LONGEST_LINE
 from emrot.streaming.text import BINARY_DATA, UNCLOSED_QUOTE
 from emrot.streaming.words import SplitLines
@@ -120,7 +114,8 @@ def split_rows(raw: RawChunk) -> tuple[SplitLines, int]:
     line_ends = raw.line_ends
     if not has_text_field(raw) and (raw.is_plain or not any(x in raw.data for x in b"'\"#")):
         return SplitLines.at_blanks(raw), len(raw.data)
-    starts, ends = find_word_starts(raw.buffer), find_words(raw.buffer)[1]
+    starts, ends = find_words(raw.buffer)
+    starts = skip_blanks(raw.buffer, starts, ends)
     special = np.flatnonzero(is_one_of(raw.buffer[starts], _SPECIAL))
     # A quoted value with no blank in it is split rightly already.
     _, value_ends = without_quotes(raw.buffer, starts[special], ends[special])
