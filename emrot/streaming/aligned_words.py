@@ -28,7 +28,8 @@ def aligned_spans(raw: RawChunk, width: int) -> Spans | None:
     if raw.data.find(b"  ", 0, raw.line_ends[0]) < 0:  # unpadded lines are alike only by chance
         return None
     bounds = np.append(0, raw.line_ends)
-    first, last = (_word_ends(raw.data[a:b]) for a, b in (bounds[:2], bounds[-2:]))
+    first = _word_ends(raw.data[: bounds[1]])
+    last = _word_ends(raw.data[bounds[-2] : bounds[-1]])
     if not len(first) == len(last) == width:
         return None
     shift = (bounds[-1] - bounds[-2]) - bounds[1]
@@ -87,7 +88,7 @@ class _AlignedSpans(Spans):
     """Rows whose words end where the first row's do, counted from one end of the line."""
 
     def __init__(self, raw: RawChunk, bounds: Ints, first_ends: Ints, marks: _EndMarks) -> None:
-        super().__init__(bounds[:-1], bounds[1:], {}, len(raw.data), are_plain=True)
+        super().__init__(bounds[:-1], bounds[1:], faults={}, used=len(raw.data), are_plain=True)
         shortest = int(np.diff(bounds).min())
         self._raw, self._first_ends = raw, first_ends
         self._head = marks.alike_after(self.row_starts, shortest)
@@ -100,9 +101,11 @@ class _AlignedSpans(Spans):
         return self.ends_of(position - 1) if position else self.row_starts
 
     def ends_of(self, position: int) -> Ints:
-        if (from_start := int(self._first_ends[position])) < self._head:
+        from_start = int(self._first_ends[position])
+        from_end = int(self.row_ends[0]) - from_start
+        if from_start < self._head:
             return self.row_starts + from_start
-        if (from_end := int(self.row_ends[0]) - from_start) <= self._tail:
+        if from_end <= self._tail:
             return self.row_ends - from_end
         if self._searched is None:  # a column between two of uneven widths
             self._searched = find_words(self._raw.buffer)[1].reshape(len(self.row_starts), -1)

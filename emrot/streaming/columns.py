@@ -60,8 +60,12 @@ def split_at(data: Any, cuts: NDArray[Any]) -> Text:
 
 def take(text: Text, index: NDArray[Any]) -> Text:
     """Return the cells of a text column at the positions `index`."""
-    buffer = pa.py_buffer(np.ascontiguousarray(index, np.int64))
-    return text.take(pa.Array.from_buffers(pa.int64(), len(index), [None, buffer]))
+    return text.take(_to_arrow(np.ascontiguousarray(index, np.int64)))
+
+
+def _to_arrow(numbers: NDArray[Any]) -> Any:
+    kind = pa.from_numpy_dtype(numbers.dtype)
+    return pa.Array.from_buffers(kind, len(numbers), [None, pa.py_buffer(numbers)])
 
 
 def pick(column: Stored, index: NDArray[Any]) -> Stored:
@@ -220,11 +224,10 @@ def as_text(column: Column) -> Text:
 
 def _numbers_in_full(column: NDArray[Any]) -> Text:
     is_integer = column.dtype.kind != "f"
-    if is_integer and np.abs(doubles := column.astype(np.float64)).max(initial=0) < 1e15:
-        return format_decimals(doubles, 0)
+    if is_integer and column.min(initial=0) > -1e15 and column.max(initial=0) < 1e15:
+        return format_decimals(column.astype(np.float64), 0)
     native = np.ascontiguousarray(column, column.dtype.newbyteorder("="))
-    kind, buffers = pa.from_numpy_dtype(native.dtype), [None, pa.py_buffer(native)]
-    text = pa.Array.from_buffers(kind, len(native), buffers).cast(pa.large_string())
+    text = _to_arrow(native).cast(pa.large_string())
     if is_integer:
         return text
     # Whole numbers keep a point, and so their type when they are read again.
@@ -234,7 +237,8 @@ def _numbers_in_full(column: NDArray[Any]) -> Text:
 
 def _decoded(column: NDArray[np.bytes_]) -> Text:
     """Return fields of bytes as text, each up to its first zero."""
-    size, data = column.dtype.itemsize, np.ascontiguousarray(column).view(np.uint8)
+    size = column.dtype.itemsize
+    data = np.ascontiguousarray(column).view(np.uint8)
     is_zero = np.ones((len(column), size + 1), bool)
     np.equal(data.reshape(-1, size), 0, out=is_zero[:, :-1])
     starts = np.arange(len(column)) * size
@@ -274,10 +278,11 @@ def as_typed(chunks: Sequence[Text]) -> NDArray[Any] | None:
 
 
 def _is_faithful(text: Text, numbers: NDArray[Any]) -> bool:
-    """Refuse 007 and 0x1f, which are names, and digits that a double would round."""
+    """Tell whether numbers lose nothing: 007 and 0x1f are names, and a double may round digits."""
     if not len(text):
         return True
-    offsets, data = offsets_of(text), np.frombuffer(text.buffers()[2], np.uint8)
+    offsets = offsets_of(text)
+    data = np.frombuffer(text.buffers()[2], np.uint8)
     first = offsets[:-1] + (data[offsets[:-1]] == ord("-"))
     after_zero = data[first[(data[first] == ord("0")) & (first + 1 < offsets[1:])] + 1]
     if ((after_zero != ord(".")) & (after_zero | 32 != ord("e"))).any():
@@ -291,7 +296,8 @@ def _is_faithful(text: Text, numbers: NDArray[Any]) -> bool:
 
 def format_decimals(values: Floats, decimals: int, widths: Ints | int = 0) -> Text:
     """Write numbers as ``%*.6f`` would, but never as ``-0``."""
-    if (widest := int(np.max(widths, initial=0))) > _WIDEST_NUMBER:
+    widest = int(np.max(widths, initial=0))
+    if widest > _WIDEST_NUMBER:
         return right_aligned(format_decimals(values, decimals), widths)
     low, high = (values.min(), values.max()) if len(values) else (np.nan, np.nan)
     if low == high and len(values) > 1 and np.min(widths) == widest:
@@ -300,11 +306,12 @@ def format_decimals(values: Floats, decimals: int, widths: Ints | int = 0) -> Te
         cells = [f"{round(value, decimals) + 0.0:.{decimals}f}" for value in values.tolist()]
         return right_aligned(texts(cells), widths)
     characters, end, lengths = print_decimals(values, decimals, widest)
-    lengths, step = np.maximum(lengths, widths), characters.shape[1]
-    if lengths.min() == (size := int(lengths.max())):
-        return of_one_length(
-            windows(characters.ravel(), size)[end - size :: step].copy(), len(values)
-        )
+    lengths = np.maximum(lengths, widths)
+    step = characters.shape[1]
+    size = int(lengths.max())
+    if lengths.min() == size:
+        printed = windows(characters.ravel(), size)[end - size :: step]
+        return of_one_length(printed.copy(), len(values))
     ends = np.arange(end, end + characters.size, step)
     return slices(characters.ravel(), ends - lengths, ends)
 

@@ -22,31 +22,24 @@ BIN_BYTES = 8 << 20
 _Piece = tuple[Ints, Columns]  # some rows, and the number of each one's group
 
 
-class _Spool:
-    """Pieces in a temporary file. Only what this object has pickled is ever unpickled."""
+def _put(file: BinaryIO, piece: _Piece) -> int:
+    """Add a piece to the end of a temporary file, and return its offset."""
+    place = file.seek(0, os.SEEK_END)
+    pickle.dump(piece, file, pickle.HIGHEST_PROTOCOL)
+    return place
 
-    def __init__(self, file: BinaryIO) -> None:
-        self._file = file
 
-    @property
-    def size(self) -> int:
-        return self._file.seek(0, os.SEEK_END)
-
-    def put(self, piece: _Piece) -> int:
-        place = self.size
-        pickle.dump(piece, self._file, pickle.HIGHEST_PROTOCOL)
-        return place
-
-    def get(self, place: int) -> _Piece:
-        self._file.seek(place)
-        piece: _Piece = pickle.load(self._file)
-        return piece
+def _get(file: BinaryIO, places: Iterable[int]) -> Iterator[_Piece]:
+    """Yield the pieces at some offsets. Only what `_put` has pickled is ever unpickled."""
+    for place in places:
+        file.seek(place)
+        yield pickle.load(file)
 
 
 class Groups:
     """Groups in the order in which they first appear, each with its rows in their own order."""
 
-    def __init__(self, arrived: _Spool, binned: _Spool) -> None:
+    def __init__(self, arrived: BinaryIO, binned: BinaryIO) -> None:
         self._arrived, self._binned = arrived, binned
         self._places: list[int] = []
         self._numbers: dict[str, int] = {}
@@ -62,19 +55,19 @@ class Groups:
             self.sizes[name] = self.sizes.get(name, 0) + count
         numbers = np.array([self._numbers[name] for name in distinct])[which]
         # A slice would be pickled with all that it was cut from.
-        self._places.append(self._arrived.put((numbers, _picked(chunk, np.arange(len(names))))))
+        self._places.append(_put(self._arrived, (numbers, _picked(chunk, np.arange(len(names))))))
 
     def __iter__(self) -> Iterator[tuple[str, Iterable[Columns]]]:
         """Yield each group's name and its chunks."""
         names = list(self.sizes)
         bin_of = self._bins()
         places: dict[int, list[int]] = {}
-        for numbers, chunk in map(self._arrived.get, self._places):
+        for numbers, chunk in _get(self._arrived, self._places):
             for which, rows in _rows_by_key(bin_of[numbers]):
                 piece = numbers[rows], _picked(chunk, rows)
-                places.setdefault(which, []).append(self._binned.put(piece))
+                places.setdefault(which, []).append(_put(self._binned, piece))
         for which, members in _rows_by_key(bin_of):
-            pieces = map(self._binned.get, places[which])
+            pieces = _get(self._binned, places[which])
             if len(members) == 1:  # it may be of any size
                 yield names[members[0]], (chunk for _, chunk in pieces)
                 continue
@@ -84,7 +77,7 @@ class Groups:
 
     def _bins(self) -> Ints:
         """Return each group's bin. A group that is too large for one is alone in its own."""
-        room = BIN_BYTES * sum(self.sizes.values()) / max(self._arrived.size, 1)
+        room = BIN_BYTES * sum(self.sizes.values()) / max(self._arrived.seek(0, os.SEEK_END), 1)
         bins = []
         current = filled = 0
         for size in self.sizes.values():
@@ -100,7 +93,7 @@ class Groups:
 def grouped(chunks: Iterable[tuple[Text, Columns]]) -> Iterator[Groups]:
     """Read chunks to their end, each with the names of its rows' groups, and yield the groups."""
     with tempfile.TemporaryFile() as arrived, tempfile.TemporaryFile() as binned:
-        groups = Groups(_Spool(arrived), _Spool(binned))
+        groups = Groups(arrived, binned)
         for names, chunk in chunks:
             groups.add(names, chunk)
         yield groups

@@ -40,7 +40,10 @@ def splice(
     is_whole = np.array_equal(written, np.arange(len(bounds[0])))
     if is_whole and all(map(_fills_its_spans, replacements)):
         return _overwritten(data, replacements)
-    edges = [bounds[0], *(edge for new in replacements for edge in new[:2]), bounds[1]]
+    edges = [bounds[0]]
+    for new in replacements:
+        edges += [new.starts, new.ends]
+    edges.append(bounds[1])
     cuts = np.concatenate([[0], np.stack(edges, axis=1).ravel(), [len(data)]])
     segments = columns.split_at(data, cuts)
     order = _order_in_rows(written * len(edges), replacements, len(segments))
