@@ -1,21 +1,29 @@
 """Write a table as a ``.cs`` file, in the NumPy form."""
 
+import io
 import re
+from collections.abc import Iterable, Iterator, Mapping
+from functools import reduce
 from typing import Any, BinaryIO
 
 import numpy as np
+from numpy.lib import format as npy
 from numpy.typing import NDArray
 
 from emrot.errors import DataError
 from emrot.formats.cs.fields import every_row, name_and_index
-from emrot.formats.npy import check_text_widths, write_records
 from emrot.streaming import TableToWrite, columns
 from emrot.streaming import compute as pc
 from emrot.streaming.columns import Column, Columns, Computed
-from emrot.streaming.records import Records
+from emrot.streaming.records import Records, held_on_disk
+from emrot.streaming.source import HEAD, LONGEST_LINE
 
 # cryoSPARC holds every real number of these groups in single precision.
 _OWN_FIELD = re.compile(r"(alignments\w*|blob|ctf|location|filament|pick_stats)/")
+# Every row has room for the longest text, so a long one is allowed only in a short table.
+_USUAL_TEXT, _MOST_PADDING = 4096, 64 << 20
+# As in cryoSPARC's own files, however small the values.
+_ALWAYS_64_BITS = ("uid", "blob/import_sig")
 
 
 def write_dataset(stream: BinaryIO, table: TableToWrite, like: np.dtype[Any] | None = None) -> None:
@@ -33,7 +41,7 @@ def write_dataset(stream: BinaryIO, table: TableToWrite, like: np.dtype[Any] | N
     def encode(chunk: Columns) -> Records:
         texts = {x: c for x, c in chunk.items() if not isinstance(c, Computed | np.ndarray)}
         widths = {x: int(columns.lengths(text).max(initial=0)) for x, text in texts.items()}
-        check_text_widths(table.path, widths, len(chunk[table.labels[0]]))
+        _check_text_widths(table.path, widths, len(chunk[table.labels[0]]))
         arrays = {label: _array(chunk[label], label, like) for label in table.labels}
         kinds = {n: np.result_type(*(arrays[x] for x in fields[n].values())) for n in fields}
         records = np.empty(len(arrays[table.labels[0]]), [(n, kinds[n], shapes[n]) for n in fields])
@@ -44,7 +52,7 @@ def write_dataset(stream: BinaryIO, table: TableToWrite, like: np.dtype[Any] | N
 
     singles = np.dtype([(name, "<f4", shape) for name, shape in shapes.items()])
     if_empty = singles if like is None else like
-    write_records(stream, table.path, table.map_chunks(encode), if_empty, is_new=like is None)
+    _write_records(stream, table.path, table.map_chunks(encode), if_empty, is_new=like is None)
 
 
 def _array(column: Column, label: str, like: np.dtype[Any] | None) -> NDArray[Any]:
@@ -62,3 +70,68 @@ def _array(column: Column, label: str, like: np.dtype[Any] | None) -> NDArray[An
             single = column.astype(np.float32)
         return column if (np.isinf(single) != np.isinf(column)).any() else single
     return column
+
+
+def _write_records(
+    stream: BinaryIO, path: str, chunks: Iterable[Records], if_empty: np.dtype[Any], is_new: bool
+) -> None:
+    """Write chunks as one array, in types that hold them all.
+
+    In a new file, integers that are never negative are unsigned, as cryoSPARC has them.
+    """
+    ranges: dict[str, tuple[int, int]] = {}
+
+    def measured() -> Iterator[Records]:
+        for records in chunks:
+            for name in records.dtype.names or ():
+                if is_new and records[name].dtype == np.int64:
+                    low, high = ranges.get(name, (0, 0))
+                    ranges[name] = records[name].min(initial=low), records[name].max(initial=high)
+            yield records
+
+    with held_on_disk(measured()) as (count, dtypes, again):
+        dtype = reduce(np.promote_types, dtypes) if dtypes else if_empty
+        if is_new:
+            dtype = _unsigned_where_possible(dtype, ranges)
+            texts = (name for name in dtype.names or () if dtype[name].base.kind == "S")
+            _check_text_widths(path, {name: dtype[name].itemsize for name in texts}, count)
+        stream.write(_header(path, dtype, count))
+        stream.writelines(records.astype(dtype, copy=False).tobytes() for records in again)
+
+
+def _check_text_widths(path: str, widths: Mapping[str, int], rows: int) -> None:
+    """Refuse text that would make a file, and the memory for it, absurdly large."""
+    total = sum(widths.values())
+    if total > LONGEST_LINE // 2 or (total > _USUAL_TEXT and total * rows > _MOST_PADDING):
+        label = max(widths, key=widths.__getitem__)
+        raise DataError(
+            f"{path}, column {label}: a text of {widths[label]:,} bytes is too long, since every "
+            "row of a .cs file takes the room of the longest. Shorten it, or write .star."
+        )
+
+
+def _unsigned_where_possible(
+    dtype: np.dtype[Any], ranges: Mapping[str, tuple[int, int]]
+) -> np.dtype[Any]:
+    fields = []
+    for name in dtype.names or ():
+        kind = dtype[name].base
+        if kind == np.int64 and name in ranges and ranges[name][0] >= 0:
+            is_wide = name in _ALWAYS_64_BITS or ranges[name][1] >= 2**32
+            kind = np.dtype("<u8" if is_wide else "<u4")
+        fields.append((name, kind, dtype[name].shape))
+    return np.dtype(fields)
+
+
+def _header(path: str, dtype: np.dtype[Any], count: int) -> bytes:
+    for name in dtype.names or ():
+        if not name.isprintable() or max(name) > "\xff":
+            raise DataError(f"{path}: a .cs file cannot hold the label {name!r}. Rename it.")
+    header = {"descr": npy.dtype_to_descr(dtype), "fortran_order": False, "shape": (count,)}
+    is_short = len(dtype.names or ()) < 500 and len(repr(header)) < 65_000
+    write = npy.write_array_header_1_0 if is_short else npy.write_array_header_2_0
+    buffer = io.BytesIO()
+    write(buffer, header)
+    if buffer.tell() > HEAD:
+        raise DataError(f"{path}: the labels are too long for a .cs file. Write .star.")
+    return buffer.getvalue()

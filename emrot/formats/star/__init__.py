@@ -5,10 +5,9 @@ from collections.abc import Mapping, Sequence
 from functools import partial
 from typing import BinaryIO
 
-from emrot.formats.star.loop import Loop
 from emrot.formats.star.outline import find_tables
-from emrot.formats.star.pairs import Pairs
 from emrot.formats.star.syntax import normalise
+from emrot.formats.star.tables import Loop, Pairs
 from emrot.formats.star.writer import write_loop
 from emrot.streaming import Document, Edit, Format, Source, Table
 from emrot.streaming.text import CHUNK_BYTES

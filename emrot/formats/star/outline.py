@@ -5,9 +5,8 @@ from itertools import chain, islice
 
 import numpy as np
 
-from emrot.formats.star.loop import Loop
-from emrot.formats.star.pairs import Pairs
 from emrot.formats.star.syntax import Tokens, Word, read_words, with_lf
+from emrot.formats.star.tables import Loop, Pairs
 from emrot.streaming import Source, Table
 from emrot.streaming.scanning import find_line_ends, is_one_of, skip_blanks
 from emrot.streaming.source import MOST_COLUMNS, decode
