@@ -2,6 +2,7 @@
 
 import errno
 import gzip
+import io
 import os
 import re
 import shutil
@@ -13,7 +14,7 @@ from contextlib import ExitStack, contextmanager, suppress
 from contextvars import ContextVar
 from dataclasses import dataclass
 from pathlib import Path
-from typing import BinaryIO, cast
+from typing import Any, BinaryIO, cast
 
 from emrot.errors import EmrotError, UsageError, notify
 from emrot.streaming.size_limit import limited
@@ -246,8 +247,19 @@ def _open_nameless(folder: Path, mode: int) -> BinaryIO | None:
     """Open a file that leaves no trace even after a kill, where the system has such files."""
     if hasattr(os, "O_TMPFILE") and Path("/proc/self/fd").is_dir():
         with suppress(OSError):
-            return os.fdopen(os.open(folder, os.O_TMPFILE | os.O_RDWR, mode), "r+b")
+            descriptor = os.open(folder, os.O_TMPFILE | os.O_RDWR, mode)
+            return io.BufferedRandom(_WrittenInPieces(descriptor, "r+"))
     return None
+
+
+class _WrittenInPieces(io.FileIO):
+    """A file that takes a megabyte at a time; the buffer around it offers the rest again.
+
+    For larger writes Linux takes huge pages, which in a virtual machine can be three times as slow.
+    """
+
+    def write(self, data: Any) -> int:
+        return super().write(memoryview(data)[: 1 << 20])
 
 
 def _flush(stream: BinaryIO, to_disk: bool) -> None:
