@@ -77,12 +77,11 @@ class _Table(WordTable):
 
         In a line that does not have the layout's widths anyway, a field may grow.
         """
-        position, spans = self.positions[label], rows.spans
-        starts = spans.ends_of(position - 1) if position else spans.row_starts
-        ends = spans.ends_of(position)
-        return (
-            super().slots(rows, label).fixed(rows.once(self._is_fixed), starts, ends, ends - starts)
-        )
+        position = self.positions[label]
+        starts = rows.spans.ends_of(position - 1) if position else rows.spans.row_starts
+        ends = rows.spans.ends_of(position)
+        is_fixed = rows.once(self._is_fixed)
+        return super().slots(rows, label).fixed(is_fixed, starts, ends, widths=ends - starts)
 
     def replacement(self, rows: TextRows, label: str, column: Column) -> Replacement:
         numbers = Computed(columns.as_numbers(column), _decimals(self.layout, label, column))

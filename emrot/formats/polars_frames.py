@@ -47,12 +47,12 @@ class PolarsTable(ScriptTable):
             ) from None
 
     def _assembled(self, rows: Ints, layout: Mapping[str, int | list[Column]]) -> Any:
-        polars, frame = sys.modules["polars"], self._frame[rows]
-        return polars.DataFrame(
-            [
-                frame.to_series(source)
-                if isinstance(source, int)
-                else polars.Series(label, joined(source))
-                for label, source in layout.items()
-            ]
-        )
+        polars = sys.modules["polars"]
+        frame = self._frame[rows]
+        series = []
+        for label, source in layout.items():
+            if isinstance(source, int):
+                series.append(frame.to_series(source))
+            else:
+                series.append(polars.Series(label, joined(source)))
+        return polars.DataFrame(series)

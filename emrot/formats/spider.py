@@ -184,7 +184,7 @@ def _write(stream: BinaryIO, table: TableToWrite) -> None:
         count = columns.repeated(str(len(registers)), len(keys))
         cells = [(columns.as_text(Computed(keys, 0)), key_width), (count, count_width)]
         cells += [(columns.as_text(chunk[label]), 13) for label in registers]
-        return keys, join_rows([pc.ascii_lpad(text, width) for text, width in cells], " ")
+        return keys, join_rows([columns.right_aligned(text, width) for text, width in cells], " ")
 
     all_keys = [np.zeros(0)]
     for keys, data in table.map_chunks(encode):

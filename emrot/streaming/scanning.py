@@ -81,8 +81,8 @@ def skip_blanks(
     for _ in range(_USUAL_RUN):
         ahead = buffer.take(edges if step > 0 else edges - 1, mode="clip")
         moving = ~is_filled(ahead, BLANK) & (edges != limits)
-        if not moving.any():
-            return edges
+        if np.count_nonzero(moving) < 8:  # so few are quicker one by one
+            break
         edges += np.where(moving, step, 0)
     limits = np.broadcast_to(limits, edges.shape)
     for row in np.flatnonzero(moving):

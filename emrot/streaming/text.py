@@ -241,7 +241,8 @@ class TextRows(Rows):
 
     def padded_spans(self, position: int) -> tuple[Ints, Ints]:
         """Return where a column's fields start and end, with the blanks that belong to them."""
-        alignment, spans = self.table.alignments[position], self.spans
+        alignment = self.table.alignments[position]
+        spans = self.spans
         if alignment is Alignment.RIGHT and spans.are_plain and position:
             return spans.starts_of(position) + 1, np.ascontiguousarray(spans.ends_of(position))
         follows_word = self.table.starts_mid_line and not self.start
@@ -249,8 +250,9 @@ class TextRows(Rows):
 
     def first_field(self, label: str) -> bytes:
         """Return a column's first field in the whole chunk, as it is written."""
-        position, spans = self.table.positions[label], self.spans
-        return self.raw.data[spans.starts_of(position)[0] : spans.ends_of(position)[0]].strip()
+        position = self.table.positions[label]
+        start, end = self.spans.starts_of(position)[0], self.spans.ends_of(position)[0]
+        return self.raw.data[start:end].strip()
 
     def decimals(self, labels: Iterable[str]) -> dict[str, Decimals]:
         """Read the decimals of the whole chunk, in those columns that begin with a plain one."""

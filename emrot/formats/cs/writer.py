@@ -43,8 +43,11 @@ def write_dataset(stream: BinaryIO, table: TableToWrite, like: np.dtype[Any] | N
         widths = {x: int(columns.lengths(text).max(initial=0)) for x, text in texts.items()}
         _check_text_widths(table.path, widths, len(chunk[table.labels[0]]))
         arrays = {label: _array(chunk[label], label, like) for label in table.labels}
-        kinds = {n: np.result_type(*(arrays[x] for x in fields[n].values())) for n in fields}
-        records = np.empty(len(arrays[table.labels[0]]), [(n, kinds[n], shapes[n]) for n in fields])
+        dtype = []
+        for name, elements in fields.items():
+            kind = np.result_type(*(arrays[label] for label in elements.values()))
+            dtype.append((name, kind, shapes[name]))
+        records = np.empty(len(arrays[table.labels[0]]), dtype)
         for name, elements in fields.items():
             for index, label in elements.items():
                 records[name][every_row(index)] = arrays[label]

@@ -58,12 +58,14 @@ class Tokens:
 
     def at(self, start: int) -> re.Match[bytes]:
         """Return the word or comment that begins at `start`."""
-        data, mark = self._data, self._data[start]
+        data = self._data
+        mark = data[start]
         is_open = start < self._open_until.get(mark, 0)
         token = (_BARE_WORD if is_open else _TOKEN).match(data, start)
         assert token
         if mark in self._open_until and not is_open and token[0][1:][-1:] != token[0][:1]:
-            self._open_until[mark] = data.find(b"\n", start) + 1 or len(data)
+            line_end = data.find(b"\n", start)
+            self._open_until[mark] = line_end + 1 if line_end >= 0 else len(data)
         return token
 
 
