@@ -9,7 +9,6 @@ from emrot.errors import UsageError
 from emrot.formats.star import syntax
 from emrot.formats.star.writer import quote, quoted
 from emrot.streaming import Edit, Rows, Source, Table, columns
-from emrot.streaming.aligned_words import aligned_spans
 from emrot.streaming.chunks import ArrayRows, unique_labels
 from emrot.streaming.columns import Column, Ints, Text
 from emrot.streaming.raw import RawChunk, Spans
@@ -39,10 +38,6 @@ class Loop(TextTable):
         return syntax.normalise(self.source, data)
 
     def scan(self, raw: RawChunk) -> Spans:
-        spans = aligned_spans(raw, len(self.labels))
-        return spans if spans and not syntax.has_text_field(raw) else self._search(raw)
-
-    def _search(self, raw: RawChunk) -> Spans:
         """Find rows of any layout, also those that wrap over lines."""
         lines, used = syntax.split_rows(raw)
         width = len(self.labels)
