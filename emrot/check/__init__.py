@@ -10,8 +10,7 @@ from functools import partial
 from emrot.check.result import PoseCheck
 from emrot.check.workflow import check_table
 from emrot.options import InputOptions, TableLike, Unpack
-from emrot.streaming import PathLike
-from emrot.streaming.output import all_or_none, check_output
+from emrot.streaming import PathLike, all_or_none, check_output
 
 
 def check_poses(

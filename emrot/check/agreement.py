@@ -12,7 +12,7 @@ import numpy as np
 from emrot.check.fourier import Terms
 from emrot.check.repairs import Repair
 from emrot.check.search import Images
-from emrot.streaming.columns import Floats
+from emrot.streaming import Floats
 
 _RINGS = 12  # beyond these, too few slices cross
 _GROUPS = 8  # of images. Only products between groups count, so that noise adds nothing

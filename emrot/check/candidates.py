@@ -7,7 +7,7 @@ import numpy as np
 
 from emrot.check import repairs
 from emrot.check.repairs import ImagePoses, Repair, Signs
-from emrot.streaming.columns import Floats
+from emrot.streaming import Floats
 
 Cell = tuple[int, int]
 

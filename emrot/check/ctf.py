@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from emrot.formats.mrc import Pixels
-from emrot.streaming.columns import Floats
+from emrot.streaming import Floats
 
 USUAL_OPTICS = {"voltage": 300.0, "cs": 2.7, "amplitude_contrast": 0.1}
 _AS_IF = "The images seem to be {}. If they are not, the table's CTF values may be wrong."

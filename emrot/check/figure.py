@@ -7,7 +7,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure, SubFigure
 
 from emrot.check.result import AS_GIVEN, PoseCheck
-from emrot.streaming.columns import Floats
+from emrot.streaming import Floats
 
 _TEXT = 8
 _GIVEN, _REPAIR, _OTHER, _BASELINE = "#3b6ea5", "#d55e00", "#555555", "#999999"

@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 from emrot.check.progress import report
 from emrot.errors import DataError
 from emrot.formats.mrc import MrcFile, Pixels
-from emrot.streaming.columns import Floats, Ints
+from emrot.streaming import Floats, Ints
 
 Terms = NDArray[np.complex64]
 

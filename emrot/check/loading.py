@@ -14,8 +14,7 @@ from emrot.check.search import Images
 from emrot.errors import DataError, counted
 from emrot.formats.mrc import MrcFile
 from emrot.particles import ParticleTable
-from emrot.streaming import PathLike
-from emrot.streaming.columns import Floats, Ints
+from emrot.streaming import Floats, Ints, PathLike
 
 _SAME_SIZE = 0.02  # pixel sizes that differ by less than this share
 

@@ -16,10 +16,8 @@ from emrot.operations.edit.priors import (
     with_moved_priors,
     with_turned_priors,
 )
-from emrot.particles import Particles, ParticleTable, Rotations
-from emrot.particles.bodies import note_bodies
-from emrot.streaming import PathLike, columns
-from emrot.streaming.columns import Floats
+from emrot.particles import Particles, ParticleTable, Rotations, note_bodies
+from emrot.streaming import Floats, PathLike, columns
 
 
 def write_repaired(

@@ -13,7 +13,7 @@ from emrot.check.search import NOISE_FREE_IMAGES, Search
 from emrot.formats.mrc import Pixels
 from emrot.particles import Rotations
 from emrot.rotations import Convention, axis_rotation, turned
-from emrot.streaming.columns import Floats
+from emrot.streaming import Floats
 
 _TURN = 15.0  # degrees
 _SCALES = (0.0, 0.5, 0.7, 0.9, 1.1, 1.25, 1.5, 2.0)

@@ -11,7 +11,7 @@ from emrot.check.result import AS_GIVEN
 from emrot.particles import Rotations
 from emrot.presets import all_presets
 from emrot.rotations import Convention, turned
-from emrot.streaming.columns import Floats
+from emrot.streaming import Floats
 
 Signs = tuple[int, ...]
 

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 from emrot.errors import WIDTH, wrapped
 from emrot.notebook import facts_html
-from emrot.streaming.columns import Floats
+from emrot.streaming import Floats
 
 AS_GIVEN = "as given"
 

@@ -10,11 +10,9 @@ from numpy.typing import NDArray
 from emrot.check.repairs import ImagePoses
 from emrot.check.stacks import Stack, Stacks
 from emrot.errors import DataError, counted
-from emrot.particles import Particles, ParticleTable, Rotations, Units
-from emrot.particles.coding.decode import decode
+from emrot.particles import Particles, ParticleTable, Rotations, Units, decode
 from emrot.particles.uids import random_bits
-from emrot.streaming import Rows, columns
-from emrot.streaming.columns import Floats, Ints
+from emrot.streaming import Floats, Ints, Rows, columns
 
 CTF_FIELDS = (
     *("defocus_u", "defocus_v", "defocus_angle", "phase_shift"),

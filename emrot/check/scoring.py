@@ -8,7 +8,7 @@ import numpy as np
 from emrot.check.fourier import Band, Projector, Terms
 from emrot.check.progress import report
 from emrot.formats.mrc import Pixels
-from emrot.streaming.columns import Floats
+from emrot.streaming import Floats
 
 _TERMS_AT_A_TIME = 1 << 18  # so that the temporaries stay in the processor's cache
 _TINY = np.float32(1e-30)

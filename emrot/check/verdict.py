@@ -12,7 +12,7 @@ from emrot.check.repairs import Repair
 from emrot.check.scoring import lead
 from emrot.check.search import ALIKE, CLEAR, HINT, LEAST_GAIN, LIKELY, Search, beats
 from emrot.formats.mrc import Pixels
-from emrot.streaming.columns import Floats
+from emrot.streaming import Floats
 
 _AGAINST = 3.5  # the lead with which one of some dozens of rivals rules the chosen poses out
 _FEW_IMAGES = 100  # fewer may show nothing, even with right poses

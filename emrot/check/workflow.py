@@ -13,12 +13,7 @@ from emrot.check.mend import write_repaired
 from emrot.check.progress import following_stages, stage
 from emrot.check.repairs import STEPS, Repair
 from emrot.check.result import AS_GIVEN, Details, PoseCheck, Score
-from emrot.check.sample import (
-    Sample,
-    draw_sample,
-    refuse_other_particles,
-    with_sizes_of_stack,
-)
+from emrot.check.sample import Sample, draw_sample, refuse_other_particles, with_sizes_of_stack
 from emrot.check.scoring import lead, standard_error
 from emrot.check.search import Search, search
 from emrot.check.stacks import Stacks
@@ -27,10 +22,7 @@ from emrot.errors import DataError, UsageError, counted, rewording
 from emrot.formats.mrc import MrcFile
 from emrot.options import InputOptions, TableLike
 from emrot.particles import ParticleTable, open_particles
-from emrot.streaming import PathLike
-from emrot.streaming.columns import Floats
-from emrot.streaming.output import check_output
-from emrot.streaming.source import suffix_of
+from emrot.streaming import Floats, PathLike, check_output, suffix_of
 
 _FEWEST_PARTICLES = 10
 _PICTURES = 6

@@ -8,13 +8,7 @@ from typing import Any
 
 import click
 
-from emrot.cli.common import (
-    CRYSTAL,
-    Sectioned,
-    convention_option,
-    crystal_options,
-    json_option,
-)
+from emrot.cli.common import CRYSTAL, Sectioned, convention_option, crystal_options, json_option
 from emrot.cli.printing import say
 from emrot.crystal import crystal_change, crystal_symmetry
 from emrot.errors import DataError

@@ -8,11 +8,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from emrot.cli.common import json_option, overwrite_option
-from emrot.cli.inputs import (
-    FILE,
-    ReadsTables,
-    progress_bar,
-)
+from emrot.cli.inputs import FILE, ReadsTables, progress_bar
 from emrot.cli.printing import say
 
 if TYPE_CHECKING:
@@ -20,11 +16,7 @@ if TYPE_CHECKING:
 
 
 @click.command(
-    "check",
-    cls=ReadsTables,
-    sections={
-        "Most used": "--images --repair --plot --particles --json",
-    },
+    "check", cls=ReadsTables, sections={"Most used": "--images --repair --plot --particles --json"}
 )
 @click.argument("table", type=FILE)
 @click.argument("map", type=FILE)

@@ -7,20 +7,8 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from emrot.cli.common import (
-    CRYSTAL,
-    cell_options,
-    convention_option,
-    json_option,
-    overwrite_option,
-)
-from emrot.cli.inputs import (
-    FILE,
-    ReadsTables,
-    as_typed,
-    by_order_option,
-    progress_bar,
-)
+from emrot.cli.common import CRYSTAL, cell_options, convention_option, json_option, overwrite_option
+from emrot.cli.inputs import FILE, ReadsTables, as_typed, by_order_option, progress_bar
 from emrot.errors import counted
 
 if TYPE_CHECKING:

@@ -4,19 +4,8 @@ from typing import Any
 
 import click
 
-from emrot.cli.common import (
-    CRYSTAL,
-    convention_option,
-    crystal_options,
-    overwrite_option,
-)
-from emrot.cli.inputs import (
-    FILE,
-    ReadsTables,
-    by_order_option,
-    in_and_out,
-    progress_bar,
-)
+from emrot.cli.common import CRYSTAL, convention_option, crystal_options, overwrite_option
+from emrot.cli.inputs import FILE, ReadsTables, by_order_option, in_and_out, progress_bar
 from emrot.cli.printing import say
 
 

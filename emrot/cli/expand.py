@@ -12,10 +12,7 @@ from emrot.cli.printing import say
 @click.command(
     "expand",
     cls=ReadsTables,
-    sections={
-        "A point group": "--sym --reduce",
-        "A helix": "--twist --rise --asu",
-    },
+    sections={"A point group": "--sym --reduce", "A helix": "--twist --rise --asu"},
 )
 @in_and_out
 @click.option("--sym", metavar="GROUP", help="Cn, Dn, T, O, I, or as in relion:I2.")

@@ -10,13 +10,7 @@ from emrot.cli.inputs import ReadsTables, in_and_out, progress_bar
 from emrot.cli.printing import say
 
 
-@click.command(
-    "plot",
-    cls=ReadsTables,
-    sections={
-        "The figure": "--sym --title --box",
-    },
-)
+@click.command("plot", cls=ReadsTables, sections={"The figure": "--sym --title --box"})
 @in_and_out
 @click.option("--sym", default="C1", metavar="GROUP", help="Count each view at all its mates.")
 @click.option("--title", help="The figure's title.  [default: the file's name]")

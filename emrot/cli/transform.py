@@ -4,11 +4,7 @@ from typing import Any
 
 import click
 
-from emrot.cli.common import (
-    matrix_option,
-    overwrite_option,
-    rotation_options,
-)
+from emrot.cli.common import matrix_option, overwrite_option, rotation_options
 from emrot.cli.inputs import ReadsTables, in_and_out, progress_bar, take
 from emrot.cli.printing import say
 

@@ -2,5 +2,3 @@
 
 from emrot.crystal.cell import Cell, CellLike
 from emrot.crystal.change import CrystalChange, crystal_change, crystal_symmetry
-
-__all__ = ["Cell", "CellLike", "CrystalChange", "crystal_change", "crystal_symmetry"]

@@ -18,8 +18,7 @@ from emrot.errors import UsageError
 from emrot.explanations import formulas, relation, wording
 from emrot.parsing import parse_number, vector
 from emrot.presets import Preset
-from emrot.rotations import Convention, Floats
-from emrot.rotations.convention import MATRIX
+from emrot.rotations import MATRIX, Convention, Floats
 from emrot.rotations.kinds import KINDS
 from emrot.values.matrices import as_text
 

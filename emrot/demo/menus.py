@@ -13,7 +13,7 @@ from emrot.demo.uploads import LARGEST_UPLOAD, TOO_LARGE
 from emrot.options import OPTIONS
 from emrot.presets import all_presets
 from emrot.presets.catalogue import presets_by_group
-from emrot.rotations.spec import AXES
+from emrot.rotations import AXES
 
 Groups = dict[str, list[tuple[str, str]]]  # under each heading, the values and their texts
 

@@ -15,8 +15,7 @@ from emrot.crystal.cell import NCODES
 from emrot.demo import aeroplane
 from emrot.demo.symbols import symbols
 from emrot.explanations.formulas import as_steps
-from emrot.rotations import Convention, Floats, Spec, axis_rotation
-from emrot.rotations.convention import MATRIX
+from emrot.rotations import MATRIX, Convention, Floats, Spec, axis_rotation
 from emrot.rotations.kinds import polar_frame
 
 _REACH = 1.58  # the page's pictures hold a sphere of this radius, and labels around it

@@ -16,8 +16,8 @@ from emrot.demo.form import FieldError, field, notices, preset_in, text_of
 from emrot.errors import EmrotError, UsageError
 from emrot.options import OPTIONS, Option
 from emrot.parsing import vector
+from emrot.streaming import suffix_of
 from emrot.streaming.size_limit import TooLarge, size_limit
-from emrot.streaming.source import suffix_of
 from emrot.values.lists import has_phaser_lines
 
 routes = Blueprint("uploads", __name__)

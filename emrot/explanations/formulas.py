@@ -20,9 +20,8 @@ from emrot.explanations.symbolic import (
     substituted,
     written,
 )
-from emrot.rotations import Convention, Spec
+from emrot.rotations import Convention, Factor, Spec
 from emrot.rotations.kinds import LATTMAN_EULER, polar_frame
-from emrot.rotations.spec import Factor
 
 _AXIS = ("lx", "ly", "lz")
 

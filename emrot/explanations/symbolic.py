@@ -4,7 +4,7 @@ import math
 from collections.abc import Sequence
 from itertools import product
 
-from emrot.rotations.spec import Factor
+from emrot.rotations import Factor
 
 # An element of a matrix is a sum of terms; a term is a sign and a product of factors.
 Term = tuple[int, tuple[str, ...]]

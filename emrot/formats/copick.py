@@ -11,8 +11,7 @@ import numpy as np
 
 from emrot.errors import DataError
 from emrot.formats.json_points import Point, PointShape, PointTable, json_text, require_positions
-from emrot.streaming import Document, Edit, Format, Source, Table, TableToWrite, columns
-from emrot.streaming.columns import Columns
+from emrot.streaming import Columns, Document, Edit, Format, Source, Table, TableToWrite, columns
 
 _MATRIX = {f"copickR{i + 1}{j + 1}": ("transformation_", i, j) for i in range(3) for j in range(3)}
 _POSITION = {f"copick{axis.upper()}": ("location", axis) for axis in "xyz"}

@@ -12,8 +12,7 @@ import pyarrow as pa
 from emrot.errors import FRAME_NAME, DataError, Notices, UsageError
 from emrot.formats.polars_frames import PolarsTable, is_polars
 from emrot.formats.script_tables import ScriptTable, joined, stored_cells
-from emrot.streaming import Document, Table, columns
-from emrot.streaming.columns import Column, Ints, Stored
+from emrot.streaming import Column, Document, Ints, Stored, Table, columns
 
 Block = pd.DataFrame | dict[str, Any]
 

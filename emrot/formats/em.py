@@ -7,8 +7,7 @@ from typing import BinaryIO
 import numpy as np
 
 from emrot.errors import DataError
-from emrot.streaming import Document, Edit, Format, Source, Table, TableToWrite, columns
-from emrot.streaming.columns import Columns
+from emrot.streaming import Columns, Document, Edit, Format, Source, Table, TableToWrite, columns
 from emrot.streaming.records import Records, RecordTable, held_on_disk
 
 _LABELS = (  # as cryoCAT names them

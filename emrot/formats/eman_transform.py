@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from emrot.streaming.columns import Floats
+from emrot.streaming import Floats
 
 PROJECTION, ALIGN3D = "xform.projection", "xform.align3d"
 _TOLERANCE = 1e-3

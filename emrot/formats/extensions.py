@@ -5,8 +5,7 @@ from collections.abc import Collection
 from emrot.errors import UsageError
 from emrot.formats.cs.group import refuse_as_output
 from emrot.formats.registry import format_for
-from emrot.streaming import PathLike
-from emrot.streaming.source import suffix_of
+from emrot.streaming import PathLike, suffix_of
 
 _MODEL = "an atomic model"
 # A format in the registry that claims one of these takes precedence.

@@ -11,16 +11,7 @@ from emrot.errors import DataError, UsageError, counted
 from emrot.formats.csv.sniff import sniff
 from emrot.formats.csv.table import CsvTable
 from emrot.formats.imod import read_model
-from emrot.streaming import (
-    Document,
-    Edit,
-    Format,
-    PathLike,
-    Rows,
-    Source,
-    Table,
-    TableToWrite,
-)
+from emrot.streaming import Document, Edit, Format, PathLike, Rows, Source, Table, TableToWrite
 from emrot.streaming.columns import Columns, Floats, Stored
 from emrot.streaming.lines import numeric_rows
 from emrot.streaming.source import open_source

@@ -10,8 +10,7 @@ from typing import BinaryIO
 
 from emrot.errors import DataError
 from emrot.parsing import parse_number
-from emrot.streaming import Document, Edit, Format, Rows, Source, Table, chunks, columns
-from emrot.streaming.columns import Text
+from emrot.streaming import Document, Edit, Format, Rows, Source, Table, Text, chunks, columns
 from emrot.streaming.source import decode
 from emrot.streaming.text import BINARY_DATA
 

@@ -9,7 +9,7 @@ import pyarrow as pa
 
 from emrot.errors import UsageError
 from emrot.formats.script_tables import ScriptTable, joined, stored_cells
-from emrot.streaming.columns import Column, Ints, Stored
+from emrot.streaming import Column, Ints, Stored
 
 
 def is_polars(block: object) -> bool:

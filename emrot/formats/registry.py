@@ -22,8 +22,7 @@ from emrot.formats.portal import PORTAL
 from emrot.formats.spider import SPIDER
 from emrot.formats.star import STAR
 from emrot.formats.tbl import TBL
-from emrot.streaming import Document, Format, PathLike, Source
-from emrot.streaming.source import open_source, suffix_of
+from emrot.streaming import Document, Format, PathLike, Source, open_source, suffix_of
 
 _UNLIKE_CSV = (LST, PORTAL, COPICK)  # their commas separate no cells
 # In the order in which they are tried. CSV takes any text.

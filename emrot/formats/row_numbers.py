@@ -8,8 +8,7 @@ import numpy as np
 from emrot.errors import DataError, counted
 from emrot.formats.pickles import is_pickle, read_pickle
 from emrot.parsing import parse_number
-from emrot.streaming import PathLike, Source
-from emrot.streaming.columns import Ints
+from emrot.streaming import Ints, PathLike, Source
 from emrot.streaming.source import decode, open_source
 
 

@@ -8,8 +8,7 @@ import numpy as np
 import pyarrow as pa
 
 from emrot.errors import FRAME_NAME
-from emrot.streaming import Edit, Rows, Table, chunks
-from emrot.streaming.chunks import ArrayRows
+from emrot.streaming import ArrayRows, Edit, Rows, Table, chunks
 from emrot.streaming.columns import Column, Computed, Ints, Stored, as_text
 
 

@@ -9,8 +9,7 @@ import pandas as pd
 import pyarrow as pa
 
 from emrot.formats.dataframes import Block, series_values
-from emrot.streaming import Rows, Table, chunks, columns
-from emrot.streaming.columns import Floats, Stored, Text
+from emrot.streaming import Floats, Rows, Stored, Table, Text, chunks, columns
 from emrot.streaming.digits import HAS_LEADING_ZERO, HAS_POINT, NOT_PLAIN
 from emrot.streaming.text import TextRows
 from emrot.streaming.threads import ordered_map

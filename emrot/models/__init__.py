@@ -1,5 +1,3 @@
 """Move atomic models, with all that turns with their atoms."""
 
 from emrot.models.apply import ModelReport, apply_to_model
-
-__all__ = ["ModelReport", "apply_to_model"]

@@ -24,8 +24,7 @@ from emrot.notebook import facts_html
 from emrot.options import InputOptions, TableLike, Unpack, given_flags
 from emrot.presets import ConventionLike, resolve
 from emrot.rotations import Floats
-from emrot.streaming import PathLike
-from emrot.streaming.output import check_output, open_output
+from emrot.streaming import PathLike, check_output, open_output
 from emrot.streaming.source import bytes_source, open_source, suffix_of
 from emrot.values.lists import advise_on_sides, has_phaser_lines
 from emrot.values.matrices import matrix_text

@@ -19,8 +19,7 @@ from emrot.models.lattice import Crystal, own_scale
 from emrot.models.motion import DEVIATIONS, FULL, OLD_CODES, SYMMETRIC, Motion, Tally
 from emrot.parsing import parse_number
 from emrot.rotations import Floats
-from emrot.streaming import Edit, Rows, Source, Table, columns
-from emrot.streaming.columns import Columns, Computed, Mask
+from emrot.streaming import Columns, Computed, Edit, Mask, Rows, Source, Table, columns
 
 
 class _Rule(NamedTuple):

@@ -13,8 +13,7 @@ from emrot.errors import DataError, UsageError, counted, listing, notify
 from emrot.formats import phaser
 from emrot.operations.convert.rewrite import places_search_model
 from emrot.options import TableLike
-from emrot.particles import ParticleTable, Units, open_particles
-from emrot.particles.coding.decode import decode
+from emrot.particles import ParticleTable, Units, decode, open_particles
 from emrot.rotations import Floats
 from emrot.streaming import Rows
 

@@ -8,13 +8,11 @@ from emrot.errors import Notices, UsageError
 from emrot.formats.extensions import check_table_extension
 from emrot.formats.readable import write_readably
 from emrot.formats.registry import FORMATS, format_for
-from emrot.particles import ParticleTable, Precision
-from emrot.particles.bodies import in_step
+from emrot.particles import ParticleTable, Precision, in_step
 from emrot.particles.recognising.recognised import RecognisedTable
 from emrot.presets import Preset
-from emrot.streaming import Document, Edit, Format, PathLike, Table, TableToWrite
+from emrot.streaming import Document, Edit, Format, PathLike, Table, TableToWrite, open_output
 from emrot.streaming.chunks import without_copy_number
-from emrot.streaming.output import open_output
 from emrot.streaming.source import suffix_of
 
 NEUTRAL_SUFFIXES = ("", ".txt")  # they promise no format

@@ -9,8 +9,7 @@ import numpy as np
 
 from emrot.errors import DataError, counted, listing
 from emrot.particles import ParticleTable, Units, open_particles
-from emrot.streaming import PathLike, Rows
-from emrot.streaming.columns import Floats
+from emrot.streaming import Floats, PathLike, Rows
 
 
 @dataclass

@@ -7,8 +7,7 @@ import numpy as np
 
 from emrot.errors import DataError, counted, listing
 from emrot.particles.opening.table import ParticleTable
-from emrot.streaming import Edit, Rows, Table
-from emrot.streaming.columns import Columns, Ints, Mask
+from emrot.streaming import Columns, Edit, Ints, Mask, Rows, Table
 
 
 def bodies_of(table: ParticleTable) -> list[Table]:

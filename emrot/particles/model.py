@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from emrot.presets.fields import split_axis
+from emrot.presets import split_axis
 from emrot.rotations import Convention
 from emrot.streaming.columns import Floats, Ints, Text, pick
 

@@ -6,9 +6,8 @@ from itertools import count, takewhile
 
 from emrot.errors import DataError
 from emrot.particles.opening.table import ParticleTable
-from emrot.presets.fields import components
-from emrot.streaming import Edit, Rows
-from emrot.streaming.columns import Columns
+from emrot.presets import components
+from emrot.streaming import Columns, Edit, Rows
 
 
 def later_samples(table: ParticleTable) -> list[ParticleTable]:

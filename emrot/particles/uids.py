@@ -7,8 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from emrot.streaming import columns
-from emrot.streaming.columns import Stored
+from emrot.streaming import Stored, columns
 
 Uids = NDArray[np.uint64]
 

@@ -8,9 +8,7 @@ import numpy as np
 
 from emrot.errors import UsageError, missing_extra
 from emrot.plots.views import BIN_DEGREES, RANGES, Views
-from emrot.streaming import PathLike
-from emrot.streaming.columns import Floats
-from emrot.streaming.output import open_output
+from emrot.streaming import Floats, PathLike, open_output
 
 try:
     import matplotlib

@@ -8,12 +8,9 @@ import numpy as np
 
 from emrot.errors import DataError, notify
 from emrot.options import TableLike
-from emrot.particles import Units, open_particles
-from emrot.particles.coding.decode import decode
+from emrot.particles import Units, decode, open_particles
 from emrot.presets import resolve
-from emrot.streaming import PathLike, Rows
-from emrot.streaming.columns import Floats, Ints
-from emrot.streaming.output import open_output
+from emrot.streaming import Floats, Ints, PathLike, Rows, open_output
 
 # The table is read once, so it is counted at each of these numbers of rings, pole to pole.
 _RINGS = (8, 12, 18, 27, 40)

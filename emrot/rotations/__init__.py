@@ -3,8 +3,6 @@
 The hub R is active and acts on column vectors: ``x_particle = R @ x_reference``.
 """
 
-from emrot.rotations.convention import Convention, nearest_rotation
+from emrot.rotations.convention import LARGEST, MATRIX, Convention, as_floats, nearest_rotation
 from emrot.rotations.quaternions import Floats, axis_rotation, turned
-from emrot.rotations.spec import Spec
-
-__all__ = ["Convention", "Floats", "Spec", "axis_rotation", "nearest_rotation", "turned"]
+from emrot.rotations.spec import AXES, Factor, Spec

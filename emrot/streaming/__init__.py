@@ -1,9 +1,8 @@
 """What formats are built from: sources, safe output, chunks, columns, splicing and threads."""
 
-from emrot.streaming.chunks import Rows, Table
+from emrot.streaming.chunks import ArrayRows, Rows, Table
+from emrot.streaming.columns import Column, Columns, Computed, Floats, Ints, Mask, Stored, Text
 from emrot.streaming.documents import Document, Format
 from emrot.streaming.edits import Edit, TableToWrite
-from emrot.streaming.output import PathLike
-from emrot.streaming.source import Source
-
-__all__ = ["Document", "Edit", "Format", "PathLike", "Rows", "Source", "Table", "TableToWrite"]
+from emrot.streaming.output import PathLike, all_or_none, check_output, is_per_tomogram, open_output
+from emrot.streaming.source import Source, open_source, suffix_of

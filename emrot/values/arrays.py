@@ -6,8 +6,7 @@ from emrot.crystal import CellLike, CrystalChange, crystal_change, crystal_symme
 from emrot.crystal.change import distinct, equivalents
 from emrot.errors import counted, notify
 from emrot.presets import ConventionLike, Preset, resolve
-from emrot.rotations import Floats
-from emrot.rotations.convention import MATRIX
+from emrot.rotations import MATRIX, Floats
 from emrot.values.labelled import in_order_of
 from emrot.values.rotation_objects import RotationsLike, as_matrices, as_values
 

@@ -10,8 +10,7 @@ from numpy.typing import ArrayLike
 from emrot.errors import DataError, listing, notify
 from emrot.parsing import normalise_label
 from emrot.presets import Preset, all_presets
-from emrot.rotations import Floats
-from emrot.rotations.convention import as_floats
+from emrot.rotations import Floats, as_floats
 
 
 def in_order_of(source: Preset, values: ArrayLike) -> Floats:

@@ -9,8 +9,7 @@ from emrot.crystal import CrystalChange
 from emrot.errors import DataError, counted, notify
 from emrot.parsing import parse_number, parse_numbers, split_words
 from emrot.presets import Preset, resolve
-from emrot.rotations import Convention, Floats
-from emrot.rotations.convention import LARGEST
+from emrot.rotations import LARGEST, Convention, Floats
 from emrot.values.matrices import labelled_matrices, matrix_text, parse_matrices
 
 _PHASER_LINE = re.compile(

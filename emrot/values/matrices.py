@@ -9,8 +9,7 @@ from numpy.typing import ArrayLike
 
 from emrot.errors import DataError, counted, listing, notify
 from emrot.parsing import parse_number, parse_numbers, split_words
-from emrot.rotations import Floats
-from emrot.rotations.convention import MATRIX
+from emrot.rotations import MATRIX, Floats
 
 _TITLE_START = re.compile(r"(?i)\s*(#|(?!nan\b|inf\b)[^\W\d]{2}|\w+ *[=:])")
 _REAL = r"[-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?"

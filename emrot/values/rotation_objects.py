@@ -6,8 +6,7 @@ from numpy.typing import ArrayLike
 
 from emrot.errors import DataError, UsageError
 from emrot.presets import Preset
-from emrot.rotations import Floats
-from emrot.rotations.convention import as_floats
+from emrot.rotations import Floats, as_floats
 
 _AS_IN_SCIPY = ("matrix", "quaternion", "quaternion:xyzw", "rotvec", "rotvec:rad")
 

@@ -7,8 +7,7 @@ from emrot.demo.symbols import symbols
 from emrot.explanations import formulas
 from emrot.presets import Preset, all_presets
 from emrot.presets.catalogue import presets_by_group
-from emrot.rotations import Convention, Spec
-from emrot.rotations.spec import AXES
+from emrot.rotations import AXES, Convention, Spec
 
 # The last words of an Euler spec, and what they mean.
 MANNERS = {

@@ -7,8 +7,7 @@ from pathlib import Path
 
 from emrot.errors import EmrotError
 from emrot.formats.cs.fields import prefix_of
-from emrot.streaming import TableToWrite
-from emrot.streaming.output import open_output
+from emrot.streaming import TableToWrite, open_output
 
 _MARK = b"# Written by emrot, which replaces this file when it exports the .cs file again.\n"
 # Prefixes with a number are of a type that has none.

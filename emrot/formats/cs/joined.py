@@ -10,8 +10,7 @@ from emrot.errors import DataError, Notices, listing
 from emrot.formats.cs.classes import BestClass
 from emrot.formats.cs.dataset import Dataset
 from emrot.formats.cs.fields import element, labels_of, prefix_of
-from emrot.streaming import Source
-from emrot.streaming.columns import Stored
+from emrot.streaming import Source, Stored
 from emrot.streaming.records import Records, RecordTable
 
 

@@ -12,9 +12,8 @@ from numpy.typing import NDArray
 
 from emrot.errors import DataError
 from emrot.formats.cs.fields import every_row, name_and_index
-from emrot.streaming import TableToWrite, columns
+from emrot.streaming import Column, Columns, Computed, TableToWrite, columns
 from emrot.streaming import compute as pc
-from emrot.streaming.columns import Column, Columns, Computed
 from emrot.streaming.records import Records, held_on_disk
 from emrot.streaming.source import HEAD, LONGEST_LINE
 

@@ -7,9 +7,8 @@ import numpy as np
 from emrot.formats.csv.sniff import COMMA_NUMBER, CsvLayout, hash_begins_row
 from emrot.formats.csv.totals import end_of_rows
 from emrot.formats.csv.writer import FORMULA, quoted
-from emrot.streaming import Edit, Source, columns
+from emrot.streaming import Column, Computed, Edit, Ints, Mask, Source, Text, columns
 from emrot.streaming import compute as pc
-from emrot.streaming.columns import Column, Computed, Ints, Mask, Text
 from emrot.streaming.raw import RawChunk, Spans
 from emrot.streaming.scanning import is_one_of, skip_blanks
 from emrot.streaming.words import SplitLines, WordTable

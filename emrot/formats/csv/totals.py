@@ -9,8 +9,7 @@ import numpy as np
 
 from emrot.errors import counted
 from emrot.formats.csv.sniff import Record, cell_number, split_records
-from emrot.streaming import Rows
-from emrot.streaming.columns import Floats, Mask
+from emrot.streaming import Floats, Mask, Rows
 from emrot.streaming.text import TextTable
 
 _WORD = re.compile(

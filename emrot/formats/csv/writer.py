@@ -8,11 +8,9 @@ from typing import BinaryIO
 import numpy as np
 
 from emrot.errors import DataError
-from emrot.streaming import TableToWrite, columns
+from emrot.streaming import Column, Columns, TableToWrite, Text, columns, suffix_of
 from emrot.streaming import compute as pc
-from emrot.streaming.columns import Column, Columns, Text
 from emrot.streaming.lines import join_rows
-from emrot.streaming.source import suffix_of
 
 # What a spreadsheet would run. An apostrophe in front makes it text, and the reader takes that
 # off again; so a value that has one already needs a second.

@@ -10,8 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from emrot.streaming import Source
-from emrot.streaming.columns import Ints
+from emrot.streaming import Ints, Source
 from emrot.streaming.raw import RawChunk
 from emrot.streaming.scanning import NEWLINE, Bytes, find_words, is_one_of, skip_blanks
 from emrot.streaming.source import LONGEST_LINE

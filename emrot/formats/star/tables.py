@@ -8,9 +8,8 @@ import numpy as np
 from emrot.errors import UsageError
 from emrot.formats.star import syntax
 from emrot.formats.star.writer import quote, quoted
-from emrot.streaming import Edit, Rows, Source, Table, columns
+from emrot.streaming import Column, Edit, Ints, Rows, Source, Table, Text, columns
 from emrot.streaming.chunks import ArrayRows, unique_labels
-from emrot.streaming.columns import Column, Ints, Text
 from emrot.streaming.raw import RawChunk, Spans
 from emrot.streaming.source import decode
 from emrot.streaming.text import TextTable

@@ -8,8 +8,7 @@ from typing import BinaryIO
 import numpy as np
 
 from emrot.errors import DataError, Notices, UsageError
-from emrot.streaming import TableToWrite, columns
-from emrot.streaming.columns import Column, Columns, Text
+from emrot.streaming import Column, Columns, TableToWrite, Text, columns
 from emrot.streaming.lines import join_rows
 
 # What STAR reserves; a # anywhere, for starfile; and what is not ASCII, for gemmi.

@@ -15,10 +15,9 @@ from emrot.options import ColumnNames, InputOptions, TableLike, Unpack
 from emrot.particles import ParticleTable, Units
 from emrot.particles.opening import for_second_table, open_two
 from emrot.particles.pairing import QUATERNION, list_particles, pair
-from emrot.presets import ConventionLike
-from emrot.presets.fields import BOX_UNIT
+from emrot.presets import BOX_UNIT, ConventionLike
 from emrot.rotations import alignment
-from emrot.streaming.columns import Floats
+from emrot.streaming import Floats
 from emrot.streaming.threads import ordered_map
 from emrot.values.matrices import matrix_text
 

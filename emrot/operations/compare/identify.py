@@ -11,15 +11,12 @@ import numpy as np
 from emrot.errors import FRAME_NAME, DataError, UsageError, notify
 from emrot.notebook import facts_html
 from emrot.options import ColumnNames, CommonOptions, TableLike, Unpack
-from emrot.particles import ParticleTable, Units
-from emrot.particles.opening import open_two
+from emrot.particles import ParticleTable, Units, open_two
 from emrot.particles.pairing import Pairing, list_particles, pair
 from emrot.particles.recognising.labels import split_names
 from emrot.presets import ConventionLike, Preset, all_presets, resolve
-from emrot.rotations import Convention
-from emrot.rotations.spec import AXES
-from emrot.streaming import PathLike
-from emrot.streaming.columns import Floats
+from emrot.rotations import AXES, Convention
+from emrot.streaming import Floats, PathLike
 
 # Unrelated poses are a median of 132° apart, and a wrong convention is seldom under 30°.
 FITS = 15.0

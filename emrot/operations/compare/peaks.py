@@ -12,14 +12,12 @@ from emrot.errors import DataError, EmrotError, counted, listing, notify
 from emrot.formats.phaser import ENSEMBLE, cryst1_of, space_groups_of
 from emrot.options import TableLike
 from emrot.parsing import decode_text
-from emrot.particles import Units, open_particles
-from emrot.particles.coding.decode import decode
+from emrot.particles import Units, decode, open_particles
 from emrot.particles.pairing import QUATERNION
 from emrot.presets import Preset, resolve
 from emrot.rotations import Floats
 from emrot.rotations import quaternions as quat
-from emrot.streaming.columns import Ints
-from emrot.streaming.source import open_source
+from emrot.streaming import Ints, open_source
 from emrot.values.arrays import to_matrix
 from emrot.values.lists import parse_rows
 

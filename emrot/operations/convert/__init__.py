@@ -14,8 +14,7 @@ from emrot.operations.report import Report
 from emrot.options import ColumnNames, InputOptions, Unpack
 from emrot.particles import Input, open_particles
 from emrot.presets import ConventionLike, resolve
-from emrot.streaming import PathLike
-from emrot.streaming.output import check_output, is_per_tomogram
+from emrot.streaming import PathLike, check_output, is_per_tomogram
 
 
 def convert_file(

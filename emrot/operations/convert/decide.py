@@ -13,11 +13,9 @@ from emrot.operations.destination import Destination, changes_separator, output_
 from emrot.options import ColumnNames
 from emrot.particles import ParticleTable
 from emrot.particles.opening.sources import checked_value
-from emrot.presets import Preset, all_presets, resolve
-from emrot.presets.fields import OUTPUT_SIZE
-from emrot.streaming import Format, PathLike
+from emrot.presets import OUTPUT_SIZE, Preset, all_presets, resolve
+from emrot.streaming import Format, PathLike, suffix_of
 from emrot.streaming.output import TOMOGRAM, is_per_tomogram
-from emrot.streaming.source import suffix_of
 
 # Several programs write .star, but one is what people mean by it.
 _STAR_PROGRAM = "relion"

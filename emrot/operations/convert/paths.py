@@ -7,9 +7,8 @@ import numpy as np
 
 from emrot.errors import Notices, UsageError
 from emrot.particles import Particles
-from emrot.streaming import columns
+from emrot.streaming import Text, columns
 from emrot.streaming import compute as pc
-from emrot.streaming.columns import Text
 
 Replacements = str | Iterable[str] | Mapping[str, str]
 

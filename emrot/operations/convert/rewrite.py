@@ -13,15 +13,13 @@ from emrot.operations.destination import UNCHANGED, Destination
 from emrot.operations.report import Report, make_report
 from emrot.options import ColumnNames
 from emrot.parsing import normalise_label
-from emrot.particles import ParticleTable, Precision, Rotations, Units
-from emrot.particles.coding.decode import decode
+from emrot.particles import ParticleTable, Precision, Rotations, Units, decode
 from emrot.particles.coding.encode import encode_angles
 from emrot.particles.recognising.labels import split_names
 from emrot.particles.recognising.recognised import same_convention
 from emrot.presets import Preset
 from emrot.rotations import turned
-from emrot.streaming import Edit, Rows, columns
-from emrot.streaming.columns import Columns, Floats
+from emrot.streaming import Columns, Edit, Floats, Rows, columns
 
 
 def rewrite(

@@ -17,16 +17,13 @@ from emrot.operations.destination import Destination
 from emrot.operations.edit.copies import with_own_uids
 from emrot.operations.report import Report, make_report
 from emrot.options import Tables
-from emrot.particles import Particles, ParticleTable, Precision, Units, open_particles
-from emrot.particles.bodies import in_step
+from emrot.particles import Particles, ParticleTable, Precision, Units, in_step, open_particles
 from emrot.particles.coding.decode import decode
 from emrot.particles.coding.encode import EXACT
 from emrot.particles.coding.mirror_images import MirroredImages
 from emrot.particles.coding.write_back import PoseWriter
 from emrot.particles.samples import later_samples, on_all_samples
-from emrot.streaming import Edit, PathLike, Rows, Table
-from emrot.streaming.columns import Columns, Mask
-from emrot.streaming.output import check_output
+from emrot.streaming import Columns, Edit, Mask, PathLike, Rows, Table, check_output
 
 SameKind = TypeVar("SameKind", bound=Tables)
 

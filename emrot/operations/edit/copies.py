@@ -8,8 +8,7 @@ from emrot.errors import counted
 from emrot.particles import ParticleTable, Units
 from emrot.particles.coding.decode import decode, read
 from emrot.particles.uids import are_made_up, hashed, made_up_uids
-from emrot.streaming import Edit, Rows
-from emrot.streaming.columns import Columns
+from emrot.streaming import Columns, Edit, Rows
 
 
 def with_own_uids(edit: Edit, table: ParticleTable, original: int) -> Edit:

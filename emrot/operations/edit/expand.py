@@ -9,10 +9,9 @@ from emrot.errors import UsageError
 from emrot.operations.edit import Operation, SameKind, edit_frames
 from emrot.operations.edit.priors import priors_of, with_turned_priors
 from emrot.options import InputOptions, Unpack
-from emrot.particles import Particles, ParticleTable, Rotations
-from emrot.particles.bodies import note_bodies
+from emrot.particles import Particles, ParticleTable, Rotations, note_bodies
 from emrot.rotations import axis_rotation
-from emrot.streaming.columns import Floats, Ints
+from emrot.streaming import Floats, Ints
 
 MOST_UNITS = 1000
 LONGEST_RISE = 10_000  # Å

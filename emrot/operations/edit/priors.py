@@ -10,7 +10,7 @@ import numpy as np
 
 from emrot.particles import Particles, ParticleTable
 from emrot.rotations import turned
-from emrot.streaming.columns import Floats, Mask
+from emrot.streaming import Floats, Mask
 
 _HALF_TURN_Y = np.diag([-1.0, 1.0, -1.0])
 _IDENTITY = np.eye(3)

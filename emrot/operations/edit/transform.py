@@ -13,11 +13,10 @@ from emrot.operations.edit import Operation, SameKind, edit_frames
 from emrot.operations.edit.priors import priors_of, with_moved_priors, with_turned_priors
 from emrot.options import InputOptions, Unpack
 from emrot.parsing import vector
-from emrot.particles import Particles, ParticleTable, Rotations, Units
-from emrot.particles.bodies import note_bodies
+from emrot.particles import Particles, ParticleTable, Rotations, Units, note_bodies
 from emrot.presets import ConventionLike
 from emrot.rotations import turned
-from emrot.streaming.columns import Floats
+from emrot.streaming import Floats
 from emrot.values.lists import describe_rotation
 from emrot.values.motion_arguments import given_motion
 from emrot.values.rotation_objects import RotationsLike

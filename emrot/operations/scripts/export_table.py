@@ -15,8 +15,7 @@ from emrot.operations.convert.rewrite import Rewrite
 from emrot.operations.destination import UNCHANGED
 from emrot.operations.scripts.reading import as_blocks
 from emrot.options import InputOptions, TableLike, Unpack
-from emrot.particles import Input, Precision, open_particles
-from emrot.particles.bodies import in_step
+from emrot.particles import Input, Precision, in_step, open_particles
 from emrot.presets import ConventionLike, Preset, all_presets, resolve
 from emrot.streaming import Format, Table
 

@@ -10,11 +10,10 @@ from emrot.operations.edit import Operation, SameKind, edited_frames, edits_for,
 from emrot.operations.edit.priors import prior_labels
 from emrot.operations.scripts.poses import Poses
 from emrot.options import ColumnNames, CommonOptions, Unpack
-from emrot.particles import Particles, ParticleTable, Rotations, open_particles
-from emrot.particles.coding.encode import EXACT
+from emrot.particles import EXACT, Particles, ParticleTable, Rotations, open_particles
 from emrot.presets import ConventionLike
-from emrot.rotations.convention import as_floats
-from emrot.streaming.columns import Floats
+from emrot.rotations import as_floats
+from emrot.streaming import Floats
 from emrot.values import to_matrix
 from emrot.values.rotation_objects import RotationsLike, as_matrices
 

@@ -9,10 +9,9 @@ from numpy.typing import NDArray
 from emrot.errors import DataError, counted, rewording, warn
 from emrot.notebook import facts_html
 from emrot.options import InputOptions, TableLike, Unpack
-from emrot.particles import ParticleTable, Units, open_particles
-from emrot.particles.coding.decode import decode
+from emrot.particles import ParticleTable, Units, decode, open_particles
 from emrot.particles.recognising.angle_search import no_angles
-from emrot.presets.fields import components
+from emrot.presets import components
 from emrot.streaming import Rows
 from emrot.streaming.columns import Floats, distinct
 

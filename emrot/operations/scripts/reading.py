@@ -11,8 +11,7 @@ from emrot.parsing import vector_name
 from emrot.particles import open_particles
 from emrot.particles.recognising.labels import label_at, split_names
 from emrot.particles.recognising.recognition import main_block
-from emrot.presets import all_presets
-from emrot.presets.fields import TEXTS
+from emrot.presets import TEXTS, all_presets
 from emrot.streaming import Document, PathLike, Table
 
 

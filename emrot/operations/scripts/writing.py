@@ -12,12 +12,9 @@ from emrot.operations.destination import save_key_values
 from emrot.operations.edit import SameKind, edited_frames, in_memory
 from emrot.operations.report import Report
 from emrot.options import ColumnNames, InputOptions, Tables, Unpack
-from emrot.particles import open_particles
-from emrot.particles.coding.encode import EXACT
+from emrot.particles import EXACT, open_particles
 from emrot.presets import ConventionLike, resolve
-from emrot.streaming import PathLike
-from emrot.streaming.output import check_output, is_per_tomogram
-from emrot.streaming.source import suffix_of
+from emrot.streaming import PathLike, check_output, is_per_tomogram, suffix_of
 
 
 def write(

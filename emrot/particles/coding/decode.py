@@ -12,9 +12,8 @@ from emrot.particles.model import Particles, Rotations
 from emrot.particles.opening.table import ParticleTable
 from emrot.presets.fields import FIELDS, TEXTS, components, split_axis
 from emrot.rotations import turned
-from emrot.streaming import Rows, columns
+from emrot.streaming import Floats, Rows, Stored, Text, columns
 from emrot.streaming import compute as pc
-from emrot.streaming.columns import Floats, Stored, Text
 
 
 def read(table: ParticleTable, *wanted: str, needs: Sequence[str] = ()) -> Iterator[Particles]:

@@ -9,11 +9,9 @@ from emrot.particles.coding.units import Units
 from emrot.particles.model import Rotations
 from emrot.particles.opening.table import ParticleTable
 from emrot.particles.recognising.recognised import AngleColumns
-from emrot.presets import ColumnRule
-from emrot.presets.fields import COUNTS
+from emrot.presets import COUNTS, ColumnRule
 from emrot.rotations import Convention
-from emrot.streaming import Rows, columns
-from emrot.streaming.columns import Column, Columns, Computed, Floats
+from emrot.streaming import Column, Columns, Computed, Floats, Rows, columns
 
 
 @dataclass(frozen=True)

@@ -8,9 +8,8 @@ from emrot.errors import DataError, listing
 from emrot.parsing import normalise_label, vector_name
 from emrot.particles.opening.table import ParticleTable
 from emrot.particles.recognising.labels import Labels
-from emrot.presets.fields import components
-from emrot.streaming import Edit, Rows, Table, columns
-from emrot.streaming.columns import Columns, Computed, Mask
+from emrot.presets import components
+from emrot.streaming import Columns, Computed, Edit, Mask, Rows, Table, columns
 
 # A list of zeros, as RELION writes its Zernike terms.
 _ZEROS = r"^[\[\]0.,+\-eE\s]*$"

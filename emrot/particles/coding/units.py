@@ -12,9 +12,8 @@ from emrot.errors import DataError
 from emrot.particles.opening.table import ParticleTable
 from emrot.presets import ColumnRule
 from emrot.presets.fields import BOX_UNIT, LENGTHS, PIXEL_SIZES, TILT_SIZE, components, split_axis
-from emrot.streaming import Rows
+from emrot.streaming import Floats, Mask, Rows
 from emrot.streaming import compute as pc
-from emrot.streaming.columns import Floats, Mask
 
 _REPLACED = "`--angpix` takes the place of the table's {}."
 _MARGIN = 20.0  # Å or voxels; offsets and refinement may take a particle just over the edge

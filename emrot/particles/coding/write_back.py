@@ -14,12 +14,10 @@ from emrot.particles.coding.units import Units
 from emrot.particles.model import Particles, Rotations
 from emrot.particles.opening.table import ParticleTable
 from emrot.particles.recognising.angle_search import labelled_sets
-from emrot.presets import ColumnRule, all_presets
-from emrot.presets.fields import components, split_axis
+from emrot.presets import ColumnRule, all_presets, components, split_axis
 from emrot.rotations import turned
-from emrot.streaming import Rows, columns
+from emrot.streaming import Columns, Floats, Rows, Text, columns
 from emrot.streaming import compute as pc
-from emrot.streaming.columns import Columns, Floats, Text
 
 # A change below this, in Å, is round-off, and leaves its cell as it is.
 _NO_CHANGE = 1e-9

@@ -24,8 +24,7 @@ from emrot.particles.recognising.angle_search import no_angles
 from emrot.particles.recognising.recognised import RecognisedTable
 from emrot.particles.recognising.recognition import blocks_named, recognise, table_with_columns
 from emrot.presets import resolve
-from emrot.streaming import Document, Rows
-from emrot.streaming.columns import Floats
+from emrot.streaming import Document, Floats, Rows
 
 # Two tables of the same particles have the same tomograms, so these values of --fill serve both.
 _OF_TOMOGRAMS = ("tomogram_size", "tilt_pixel_size")

@@ -15,11 +15,9 @@ import numpy as np
 
 from emrot.particles.opening.optics import OpticsLookup
 from emrot.particles.recognising.recognised import RecognisedTable
-from emrot.presets import ColumnRule
-from emrot.presets.fields import components, split_axis
-from emrot.streaming import Rows
+from emrot.presets import ColumnRule, components, split_axis
+from emrot.streaming import Floats, Rows
 from emrot.streaming.chunks import Result
-from emrot.streaming.columns import Floats
 
 _FULL_TURN = 6.29  # 2π, as it is rounded in a file
 _POSITION = components("position")

@@ -7,8 +7,7 @@ import numpy as np
 from emrot.errors import DataError
 from emrot.particles.recognising.labels import Labels
 from emrot.particles.recognising.recognised import RecognisedTable
-from emrot.streaming import Rows, Table, columns
-from emrot.streaming.columns import Floats, Ints, Stored
+from emrot.streaming import Floats, Ints, Rows, Stored, Table, columns
 
 
 class OpticsLookup:

@@ -8,9 +8,8 @@ import numpy as np
 
 from emrot.errors import DataError
 from emrot.particles.recognising.recognised import RecognisedTable
-from emrot.rotations.convention import LARGEST
-from emrot.streaming import Rows
-from emrot.streaming.columns import Mask
+from emrot.rotations import LARGEST
+from emrot.streaming import Mask, Rows
 
 _NOT_UNIT = (
     "In {rows}, the axis or quaternion is not of length 1, and was scaled to that. Programs "

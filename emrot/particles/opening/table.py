@@ -14,14 +14,12 @@ from emrot.particles.opening.sources import FieldSources
 from emrot.particles.opening.tomograms import Tomogram, Tomograms
 from emrot.particles.recognising.angle_search import may_hide_angles, no_angles
 from emrot.particles.recognising.recognised import RecognisedTable
-from emrot.presets import Preset, resolve
-from emrot.presets.fields import OUTPUT_SIZE, PIXEL_SIZES
+from emrot.presets import OUTPUT_SIZE, PIXEL_SIZES, Preset, resolve
 from emrot.presets.symmetry import resolve_group
 from emrot.rotations.groups import PointGroup
-from emrot.streaming import Edit, Rows, columns
+from emrot.streaming import Columns, Edit, Floats, Ints, Mask, Rows, Stored, Text, columns
 from emrot.streaming import compute as pc
 from emrot.streaming.chunks import Result
-from emrot.streaming.columns import Columns, Floats, Ints, Mask, Stored, Text
 
 # These act, or raise an error, as the table is opened. Any other must show that it was used.
 _ALWAYS_ACT = ("source", "columns", "block", "passthrough", "positions", "drop_bad_rows")

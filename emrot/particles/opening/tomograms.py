@@ -10,8 +10,7 @@ from emrot.errors import DataError, Notices, did_you_mean, listing
 from emrot.formats.star import STAR
 from emrot.options import TableLike
 from emrot.particles.recognising.labels import Labels
-from emrot.presets import all_presets
-from emrot.presets.fields import TILT_SIZE, components
+from emrot.presets import TILT_SIZE, all_presets, components
 from emrot.streaming import Document, Source
 from emrot.streaming.columns import Ints, Text, distinct
 from emrot.streaming.source import decode, open_source

@@ -8,5 +8,3 @@ are refused.
 
 from emrot.particles.pairing.listing import QUATERNION, Listing, list_particles
 from emrot.particles.pairing.rule import Pairing, confirmation, pair
-
-__all__ = ["QUATERNION", "Listing", "Pairing", "confirmation", "list_particles", "pair"]

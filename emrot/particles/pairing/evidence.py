@@ -20,7 +20,7 @@ from emrot.particles.pairing.frames import (
     with_one_origin,
 )
 from emrot.particles.pairing.listing import Listing, Measures, Pairs, codes_of
-from emrot.streaming.columns import Floats, Ints, Mask
+from emrot.streaming import Floats, Ints, Mask
 
 _SAME_DEFOCUS = 0.06  # Å; a .par file has one decimal
 _REFINED_DEFOCUS = 2000.0  # Å; the range that RELION's CTF refinement searches

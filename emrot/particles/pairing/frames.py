@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from emrot.particles.pairing.listing import Listing, Measures, Pairs, base_name, codes_of
-from emrot.streaming.columns import Floats, Ints
+from emrot.streaming import Floats, Ints
 
 SAME_PLACE = 0.51  # pixels or Å; some converters round positions to whole pixels
 _LEAST_STRETCH = 1.0  # pixels or Å; a voxel size that moves particles by less does no harm

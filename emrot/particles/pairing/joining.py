@@ -6,7 +6,7 @@ import numpy as np
 
 from emrot.particles.pairing.listing import Listing, Pairs
 from emrot.particles.pairing.proposals import Keys
-from emrot.streaming.columns import Floats, Ints, Mask
+from emrot.streaming import Floats, Ints, Mask
 
 _MARGIN = 3  # a mate must be this many times nearer than the next
 _AT_ONCE = 1 << 20  # distances between mates

@@ -15,8 +15,7 @@ from emrot.particles.coding.decode import decode, split_images
 from emrot.particles.coding.units import Units
 from emrot.particles.opening.table import ParticleTable
 from emrot.rotations import Convention
-from emrot.streaming import Rows, columns
-from emrot.streaming.columns import Floats, Ints, Stored, Text
+from emrot.streaming import Floats, Ints, Rows, Stored, Text, columns
 
 QUATERNION = Convention("quaternion")
 Measures = NDArray[np.float32]  # (n, k); single precision halves the memory, and is ample

@@ -10,7 +10,7 @@ from emrot.particles.pairing.frames import (
     shared_micrographs,
 )
 from emrot.particles.pairing.listing import Listing
-from emrot.streaming.columns import Floats, Ints, Mask
+from emrot.streaming import Floats, Ints, Mask
 
 _REACH = 120.0  # pixels or Å; neighbours are looked for this far
 _MARGIN = 3  # a particle's partner must be this many times nearer than any other

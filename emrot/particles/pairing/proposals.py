@@ -12,8 +12,7 @@ from numpy.typing import NDArray
 from emrot.particles.pairing.listing import Listing, base_name, codes_of
 from emrot.particles.pairing.places import shared_places
 from emrot.particles.uids import are_made_up
-from emrot.streaming import columns
-from emrot.streaming.columns import Floats, Ints, Text
+from emrot.streaming import Floats, Ints, Text, columns
 
 Keys = NDArray[Any]
 _Images = tuple[Text, Floats]  # the stacks, and the index in them

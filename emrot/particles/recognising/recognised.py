@@ -13,8 +13,7 @@ from emrot.particles.recognising.labels import Labels
 from emrot.presets import Preset, TableLayout
 from emrot.presets.model import ExtraTurn
 from emrot.rotations import axis_rotation
-from emrot.streaming import Document, Format, Rows, Table
-from emrot.streaming.columns import Floats
+from emrot.streaming import Document, Floats, Format, Rows, Table
 
 
 @dataclass(frozen=True)

@@ -11,8 +11,7 @@ from emrot.errors import DataError
 from emrot.operations.convert.export.file_names import path_for
 from emrot.operations.convert.export.plan import MadeUpUid, Rules
 from emrot.operations.convert.export.survey import Findings, any_repeat
-from emrot.particles import ParticleTable, Units
-from emrot.particles.coding.decode import decode
+from emrot.particles import ParticleTable, Units, decode
 from emrot.presets import Preset, TableLayout
 from emrot.streaming import PathLike
 

@@ -13,11 +13,9 @@ from emrot.operations.convert.export.plan import (
     Rules,
 )
 from emrot.particles import ParticleTable, Units
-from emrot.presets import TableLayout
-from emrot.presets.fields import COUNTS
+from emrot.presets import COUNTS, TableLayout
 from emrot.presets.model import OpticsBlock
-from emrot.streaming import TableToWrite, columns
-from emrot.streaming.columns import Columns, Text
+from emrot.streaming import Columns, TableToWrite, Text, columns
 
 
 def optics_fields(units: Units, layout: TableLayout, rules: Rules) -> list[str]:

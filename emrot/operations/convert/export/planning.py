@@ -19,14 +19,11 @@ from emrot.operations.convert.export.origins import (
 )
 from emrot.operations.convert.export.plan import Copy, ExportPlan, Origin, Rules, carried_labels
 from emrot.operations.convert.export.survey import Findings, any_repeat, survey
-from emrot.particles import ParticleTable, Units
-from emrot.particles.bodies import bodies_of
+from emrot.particles import ParticleTable, Units, bodies_of
 from emrot.particles.coding.units import vectors_in_pixels
 from emrot.particles.recognising.angle_search import no_angles
-from emrot.presets import Preset, TableLayout
-from emrot.presets.fields import components
-from emrot.streaming import Format
-from emrot.streaming.output import is_per_tomogram
+from emrot.presets import Preset, TableLayout, components
+from emrot.streaming import Format, is_per_tomogram
 
 # A row without one of these is a bad row. Other numbers that are missing become 0, with a notice.
 _VITAL = ("shift_", "position_x", "position_y", "position_z", "defocus_", "phase_shift")

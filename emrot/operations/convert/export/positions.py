@@ -7,8 +7,7 @@ import numpy as np
 from emrot.errors import DataError
 from emrot.operations.convert.export.plan import ExportPlan, Rules
 from emrot.particles import Particles, ParticleTable, Units
-from emrot.presets import Preset, TableLayout
-from emrot.presets.fields import OUTPUT_SIZE, TILT_SIZE, components
+from emrot.presets import OUTPUT_SIZE, TILT_SIZE, Preset, TableLayout, components
 from emrot.streaming import Rows
 
 _SIZE_REMEDY = (

@@ -12,8 +12,7 @@ from emrot.operations.convert.export.file_names import file_names, path_for
 from emrot.operations.convert.export.writer import ExportWriter, Output
 from emrot.operations.destination import Destination
 from emrot.particles.opening.tomograms import map_text
-from emrot.streaming import PathLike, Rows, Table, TableToWrite
-from emrot.streaming.chunks import ArrayRows
+from emrot.streaming import ArrayRows, PathLike, Rows, Table, TableToWrite
 from emrot.streaming.columns import Columns, Computed, Stored
 from emrot.streaming.output import TOMOGRAM, all_or_none, check_output, is_per_tomogram, open_output
 

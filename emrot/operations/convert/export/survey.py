@@ -9,11 +9,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from emrot.operations.convert.export.plan import MadeUpUid, OpticsValues
-from emrot.particles import Particles, Units
-from emrot.particles.coding.decode import decode
+from emrot.particles import Particles, Units, decode
 from emrot.particles.uids import Uids, made_up_uids
-from emrot.streaming import Rows, columns
-from emrot.streaming.columns import Ints
+from emrot.streaming import Ints, Rows, columns
 
 
 @dataclass

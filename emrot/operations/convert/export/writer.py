@@ -24,12 +24,9 @@ from emrot.operations.convert.export.plan import (
 from emrot.operations.convert.export.positions import placed
 from emrot.operations.convert.export.survey import distinct_optics, uids_for
 from emrot.operations.destination import UNCHANGED
-from emrot.particles import Particles, Precision
-from emrot.particles.bodies import bodies_of, in_step
-from emrot.particles.coding.decode import decode
+from emrot.particles import Particles, Precision, bodies_of, decode, in_step
 from emrot.particles.coding.encode import encode_numbers
-from emrot.presets import ColumnRule
-from emrot.presets.fields import TEXTS
+from emrot.presets import TEXTS, ColumnRule
 from emrot.streaming import Edit, Rows, Table, TableToWrite, columns
 from emrot.streaming import compute as pc
 from emrot.streaming.columns import Column, Columns, Floats, Text
