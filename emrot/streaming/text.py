@@ -23,8 +23,7 @@ from emrot.streaming.alignment import (
 from emrot.streaming.chunks import Rows, Table
 from emrot.streaming.columns import Column, Columns, Computed, Floats, Ints, Mask, Text
 from emrot.streaming.digits import NOT_PLAIN, WINDOW, Decimals, read_decimals, read_few_exponents
-from emrot.streaming.documents import Document, Format
-from emrot.streaming.edits import Edit
+from emrot.streaming.documents import Document, Edit, Format
 from emrot.streaming.raw import RawChunk, ScanError, Spans
 from emrot.streaming.scanning import NEWLINE, skip_blanks
 from emrot.streaming.source import LONGEST_LINE, MOST_COLUMNS, Source, decode

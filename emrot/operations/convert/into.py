@@ -13,10 +13,10 @@ from emrot.operations.destination import Destination, output_format
 from emrot.operations.edit import Operation, save_edited
 from emrot.operations.report import Report, make_report
 from emrot.particles import Particles, ParticleTable, Rotations, Units, open_two
+from emrot.particles.further_poses import later_samples
 from emrot.particles.pairing import QUATERNION, Listing, Pairing, confirmation, list_particles, pair
 from emrot.particles.pairing.frames import slight_stretch
 from emrot.particles.pairing.rule import pair_by_rows
-from emrot.particles.samples import later_samples
 from emrot.presets import BOX_UNIT, OUTPUT_SIZE
 from emrot.streaming import PathLike, is_per_tomogram
 

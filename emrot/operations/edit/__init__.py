@@ -11,18 +11,18 @@ from typing import Any, TypeVar, cast
 
 import numpy as np
 
-from emrot.errors import DataError, UsageError
+from emrot.errors import DataError, UsageError, counted
 from emrot.formats.script_tables import ScriptTable
 from emrot.operations.destination import Destination
-from emrot.operations.edit.copies import with_own_uids
 from emrot.operations.report import Report, make_report
 from emrot.options import Tables
 from emrot.particles import Particles, ParticleTable, Precision, Units, in_step, open_particles
-from emrot.particles.coding.decode import decode
+from emrot.particles.coding.decode import decode, read
 from emrot.particles.coding.encode import EXACT
 from emrot.particles.coding.mirror_images import MirroredImages
 from emrot.particles.coding.write_back import PoseWriter
-from emrot.particles.samples import later_samples, on_all_samples
+from emrot.particles.further_poses import later_samples, on_all_samples
+from emrot.particles.uids import are_made_up, hashed, made_up_uids
 from emrot.streaming import Columns, Edit, Mask, PathLike, Rows, Table, check_output
 
 SameKind = TypeVar("SameKind", bound=Tables)
@@ -133,7 +133,7 @@ def edits_for(
         )
         edit = on_all_samples(first.edit, [run.edit for run in later])
         if operation.copies > 1:
-            edit = with_own_uids(edit, table, operation.original)
+            edit = _with_own_uids(edit, table, operation.original)
         edits[table.block] = edit
         if first.mirrored:
             edits |= first.mirrored.other_edits
@@ -192,3 +192,37 @@ def _with_poses(tables: list[ParticleTable]) -> list[ParticleTable]:
         f"{tables[0].name}: the angles in data_{tables[0].block.name} are not poses, but "
         f"{tables[0].not_poses}. Choose the block of the particles with `--block`."
     )
+
+
+def _with_own_uids(edit: Edit, table: ParticleTable, original: int) -> Edit:
+    """Give the copies that an edit makes new uids, or else say which numbers they share.
+
+    cryoSPARC takes rows with one uid for one. The copy at the place `original` keeps the old uid.
+    """
+    if ids := table.sources.labels_of(["id"]):
+        table.notices.add(f"The mates of a particle share its {ids[0]}.")
+    if not table.sources.has("uid"):
+        return edit
+    with table.looking_ahead():
+        every = np.concatenate(
+            [np.zeros(0, np.uint64), *(x.field("uid") for x in read(table, "uid"))]
+        )
+    if repeats := len(every) - len(np.unique(every)):
+        table.notices.add(
+            f"{table.name} repeats a uid in {counted(repeats, 'row')}, so the mates' uids repeat "
+            "too. Expand a table in which each row has its own."
+        )
+    # The whole table goes into each uid, or a second expansion would make the first one's again.
+    of_table = hashed([every]).sum(keepdims=True)
+    make = made_up_uids if len(every) and are_made_up(every) else hashed
+    label, source = table.sources.columns["uid"].label, table.layout.source_uid
+    added = [source] if source and source not in table.labels else []
+
+    def work(chunk: Rows) -> tuple[Rows, Columns]:
+        rows, values = edit.work(chunk)
+        old = decode(Units(table), rows, ["uid"]).field("uid")
+        copy = np.arange(len(rows)) - np.searchsorted(rows.index, rows.index)
+        new = np.where(copy == original, old, make([old, copy, of_table]))
+        return rows, values | {label: new} | dict.fromkeys(added, old)
+
+    return replace(edit, work=work, added=[*edit.added, *added])

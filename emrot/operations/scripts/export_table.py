@@ -7,8 +7,8 @@ from emrot.errors import UsageError, listing
 from emrot.formats.polars_frames import has_polars, to_polars
 from emrot.formats.registry import FORMATS
 from emrot.operations.convert.decide import ConvertOptions, choose_action
+from emrot.operations.convert.export import HeldTable
 from emrot.operations.convert.export.planning import plan_export
-from emrot.operations.convert.export.sinks import HeldTable
 from emrot.operations.convert.export.writer import ExportWriter
 from emrot.operations.convert.paths import PathChanges, Replacements
 from emrot.operations.convert.rewrite import Rewrite
