@@ -23,8 +23,7 @@ if TYPE_CHECKING:
     from emrot.operations.edit.transform import transform_table
     from emrot.operations.report import Report
     from emrot.operations.scripts.export_table import export_table
-    from emrot.operations.scripts.new_poses import with_poses
-    from emrot.operations.scripts.poses import Poses, read_poses
+    from emrot.operations.scripts.poses import Poses, read_poses, with_poses
     from emrot.operations.scripts.reading import read
     from emrot.operations.scripts.writing import convert_table, write
     from emrot.presets import get_preset, list_presets
@@ -69,22 +68,19 @@ __all__ = [
 ]
 
 _NAMES_IN = {
-    "check": ["check_poses"],
+    "check": ["PoseCheck", "check_poses"],
     "demo.help.page": ["write_help"],
     "explanations.explain": ["explain"],
     "models": ["ModelReport", "apply_to_model"],
-    "check.result": ["PoseCheck"],
     "operations.compare": ["Comparison", "compare_tables"],
-    "operations.convert": ["convert_file"],
-    "operations.edit.expand": ["expand_table"],
-    "operations.scripts.export_table": ["export_table"],
     "operations.compare.identify": ["Candidate", "identify_convention"],
-    "operations.scripts.new_poses": ["with_poses"],
-    "operations.scripts.poses": ["Poses", "read_poses"],
-    "operations.scripts.reading": ["read"],
-    "operations.report": ["Report"],
-    "operations.scripts.writing": ["convert_table", "write"],
+    "operations.convert": ["Report", "convert_file"],
+    "operations.edit.expand": ["expand_table"],
     "operations.edit.transform": ["transform_table"],
+    "operations.scripts.export_table": ["export_table"],
+    "operations.scripts.poses": ["Poses", "read_poses", "with_poses"],
+    "operations.scripts.reading": ["read"],
+    "operations.scripts.writing": ["convert_table", "write"],
     "presets": ["get_preset", "list_presets"],
     "rotations": ["Convention"],
     "values": ["convert", "from_matrix", "symmetry_mates", "to_matrix"],

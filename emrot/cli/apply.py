@@ -11,7 +11,7 @@ from emrot.cli.common import (
     overwrite_option,
     rotation_options,
 )
-from emrot.cli.inputs import FILE, ReadsTables
+from emrot.cli.inputs import FILE, ReadsTables, file_option
 from emrot.cli.printing import say
 
 
@@ -28,7 +28,7 @@ from emrot.cli.printing import say
 @click.argument("output", metavar="OUT", type=FILE)
 @rotation_options
 @matrix_option("3×3 or 3×4 numbers, row by row; MTRIX lines; or as ChimeraX, REFMAC or O print it.")
-@click.option("--pose", type=FILE, help="A particle table or Phaser file, to take a row from.")
+@file_option("--pose", "A particle table or Phaser file, to take a row from.")
 @click.option(
     "--row",
     metavar="N",

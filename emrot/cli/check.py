@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from emrot.cli.common import json_option, overwrite_option
-from emrot.cli.inputs import FILE, ReadsTables, progress_bar
+from emrot.cli.inputs import FILE, ReadsTables, file_option, progress_bar
 from emrot.cli.printing import say
 
 if TYPE_CHECKING:
@@ -20,11 +20,10 @@ if TYPE_CHECKING:
 )
 @click.argument("table", type=FILE)
 @click.argument("map", type=FILE)
-@click.option(
+@file_option(
     "--images",
-    type=FILE,
-    metavar="FOLDER",
-    help="Where the stacks are. If TABLE names none: the stack, or a .txt list of stacks.",
+    "Where the stacks are. If TABLE names none: the stack, or a .txt list of stacks.",
+    "FOLDER",
 )
 @click.option(
     "--particles",
@@ -33,8 +32,8 @@ if TYPE_CHECKING:
     metavar="N",
     help="How many rows to draw, from 10 to 10,000.",
 )
-@click.option("--repair", type=FILE, metavar="OUT", help="Write the table here if it is repaired.")
-@click.option("--plot", type=FILE, metavar="FILE", help="Draw images and scores: .png, .svg, .pdf.")
+@file_option("--repair", "Write the table here if it is repaired.", "OUT")
+@file_option("--plot", "Draw images and scores: .png, .svg, .pdf.")
 @json_option
 @overwrite_option
 def command(as_json: bool, **arguments: Any) -> int:
@@ -51,8 +50,7 @@ def command(as_json: bool, **arguments: Any) -> int:
       emrot check refined.par map.mrc --images all.mrcs --angpix 1.25
       emrot check pose.pkl map.mrc --passthrough ctf.pkl --images particles.128.txt
     """
-    from emrot.check import check_poses
-    from emrot.check.workflow import RepairRefused
+    from emrot.check import RepairRefused, check_poses
 
     show = partial(_show, as_json=as_json, to_stderr=arguments["repair"] == "-")
     try:

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from emrot.cli.common import CRYSTAL, cell_options, convention_option, json_option, overwrite_option
-from emrot.cli.inputs import FILE, ReadsTables, as_typed, by_order_option, progress_bar
+from emrot.cli.inputs import FILE, ReadsTables, as_typed, by_order_option, file_option, progress_bar
 from emrot.errors import counted
 
 if TYPE_CHECKING:
@@ -32,8 +32,8 @@ if TYPE_CHECKING:
 @click.option("--align", is_flag=True, help="First find the rotation and hand between the maps.")
 @cell_options
 @json_option
-@click.option("--csv", type=FILE, help="Write the values for each particle or peak here.")
-@click.option("--plot", type=FILE, help="Draw histograms here: .png, .svg or .pdf.")
+@file_option("--csv", "Write the values for each particle or peak here.")
+@file_option("--plot", "Draw histograms here: .png, .svg or .pdf.")
 @by_order_option
 @convention_option("--from-b", "source_b", help="As --from, for B.")
 @click.option("--columns-b", metavar="A,B,C", help="As --columns, for B.")

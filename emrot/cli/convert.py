@@ -5,7 +5,7 @@ from typing import Any
 import click
 
 from emrot.cli.common import CRYSTAL, convention_option, crystal_options, overwrite_option
-from emrot.cli.inputs import FILE, ReadsTables, by_order_option, in_and_out, progress_bar
+from emrot.cli.inputs import ReadsTables, by_order_option, file_option, in_and_out, progress_bar
 from emrot.cli.printing import say
 
 
@@ -57,30 +57,14 @@ from emrot.cli.printing import say
     "May be repeated.",
 )
 @click.option("--out-angpix", type=float, metavar="Å", help="The size of the output's voxels.")
-@click.option(
-    "--out-tomograms",
-    type=FILE,
-    metavar="FILE",
-    help="Write Dynamo's map of the tomograms' numbers here.",
-)
-@click.option(
+@file_option("--out-tomograms", "Write Dynamo's map of the tomograms' numbers here.")
+@file_option(
     "--into",
-    metavar="TEMPLATE",
-    type=FILE,
-    help="Write the poses into a copy of this table, and keep all else that it has.",
+    "Write the poses into a copy of this table, and keep all else that it has.",
+    "TEMPLATE",
 )
-@click.option(
-    "--rows",
-    type=FILE,
-    metavar="FILE",
-    help="The template's rows, counted from 0, that the input's rows belong to.",
-)
-@click.option(
-    "--out-ctf",
-    type=FILE,
-    metavar="FILE",
-    help="With a .pkl output, write cryoDRGN's CTF file here.",
-)
+@file_option("--rows", "The template's rows, counted from 0, that the input's rows belong to.")
+@file_option("--out-ctf", "With a .pkl output, write cryoDRGN's CTF file here.")
 @by_order_option
 @crystal_options
 @overwrite_option

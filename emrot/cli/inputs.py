@@ -1,13 +1,13 @@
 """The input options as flags, and the progress bar, for the commands that read particle tables."""
 
 import sys
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from typing import Any
 
 import click
 
-from emrot.cli.common import Sectioned, complete_preset, options
+from emrot.cli.common import Command, Sectioned, complete_preset, options
 from emrot.cli.printing import console
 from emrot.options import OPTIONS, Option, given_flags
 
@@ -20,6 +20,11 @@ in_and_out = options(
 by_order_option = click.option(
     "--by-order", is_flag=True, help="Pair the rows in order, whatever their names say."
 )
+
+
+def file_option(flag: str, help: str, metavar: str = "FILE") -> Callable[[Command], Command]:
+    """Declare an option that names a file or a folder."""
+    return click.option(flag, type=FILE, metavar=metavar, help=help)
 
 
 class ReadsTables(Sectioned):

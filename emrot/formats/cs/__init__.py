@@ -5,9 +5,8 @@ from contextlib import ExitStack
 from typing import BinaryIO
 
 from emrot.formats.cs import compressed
-from emrot.formats.cs.companion import write_group
 from emrot.formats.cs.dataset import Dataset, is_dataset
-from emrot.formats.cs.group import group_members
+from emrot.formats.cs.group import group_members, write_group
 from emrot.formats.cs.joined import JoinedTable, Member, with_passthrough
 from emrot.formats.cs.writer import write_dataset
 from emrot.streaming import Document, Edit, Format, Source, Table

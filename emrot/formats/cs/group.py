@@ -1,16 +1,17 @@
-"""Read a ``.csg`` group: YAML that names, for each prefix of fields, the file that holds it."""
+"""Read and write a ``.csg`` group: YAML that names the file which holds each prefix of fields."""
 
 import os
 import re
 from contextlib import ExitStack
+from datetime import datetime, timezone
 from pathlib import Path
 from typing import Any
 
-from emrot.errors import DataError, UsageError, counted, listing
+from emrot.errors import DataError, EmrotError, UsageError, counted, listing
 from emrot.formats.cs.dataset import Dataset, is_dataset
 from emrot.formats.cs.fields import prefix_of
 from emrot.formats.cs.joined import Member, is_alignment, note_unused_alignments
-from emrot.streaming import PathLike, Source
+from emrot.streaming import PathLike, Source, TableToWrite, open_output
 from emrot.streaming.size_limit import is_limited
 from emrot.streaming.source import HEAD, open_source, suffix_of
 
@@ -18,6 +19,9 @@ SUFFIX = ".csg"
 _CONTENT = re.compile(rb"(?m)^results:\s*\n +\w+:\s*\n +metafile:")
 # PyYAML lets these through for a value that does not fit its type, such as a 13th month.
 _BAD_VALUE = (ValueError, TypeError, LookupError, AttributeError, OverflowError, RecursionError)
+_MARK = b"# Written by emrot, which replaces this file when it exports the .cs file again.\n"
+# Prefixes with a number are of a type that has none.
+_TYPES = {"alignments_class": "alignments3D", "components_mode": "components"}
 
 
 def is_group(source: Source) -> bool:
@@ -134,3 +138,51 @@ def _drop_older_poses(holders: dict[str, Dataset], source: Source) -> None:
     for prefix, dataset in aligned.items():
         if own and _is_passthrough(dataset) and prefix != "alignments2D":
             note_unused_alignments([prefix], holders.pop(prefix), own[0], source.notices)
+
+
+def write_group(table: TableToWrite, count: int) -> None:
+    """Write a group beside a ``.cs`` file. That is complete, so trouble is only a notice."""
+    data = Path(table.path)
+    if data.suffix.lower() != ".cs" or (data.exists() and not data.is_file()):  # such as a pipe
+        return
+    path = data.with_suffix(".csg")
+    try:
+        if os.path.lexists(path) and not _is_ours(path):
+            table.notices.add(
+                f"{path} was not written by emrot, so it is left as it is, and may not describe "
+                f"{data}. For a group to import, write under another name."
+            )
+            return
+        with open_output(path, overwrite=True) as stream:
+            stream.write(_MARK + _group(table, data.name, count))
+    except (OSError, EmrotError):
+        table.notices.add(f"{data} is complete, but its group {path} could not be written.")
+
+
+def _is_ours(path: Path) -> bool:
+    if not path.is_file():
+        return False
+    with path.open("rb") as stream:
+        return stream.read(len(_MARK)) == _MARK
+
+
+def _group(table: TableToWrite, file: str, count: int) -> bytes:
+    import yaml
+
+    results = {
+        prefix: {
+            "metafile": f">{file}",
+            "num_items": count,
+            "type": f"particle.{_TYPES.get(re.sub(r'_[0-9]+$', '', prefix), prefix)}",
+        }
+        for prefix in filter(None, map(prefix_of, table.labels))
+    }
+    about = {"description": "Exported by emrot", "title": "Particles"}
+    # cryoSPARC's own groups all have a date and a version. Fixed ones keep equal exports equal.
+    group = {
+        "created": datetime.fromtimestamp(0, timezone.utc),
+        "group": {"name": "particles", "type": "particle", **about},
+        "results": results,
+        "version": "v4.7.0",
+    }
+    return yaml.safe_dump(group).encode()
