@@ -130,7 +130,7 @@ def test_rows_that_are_switched_off_or_bad_are_left_out(scene, cli, check, refus
     write_star({"noname": table.astype(str)}, "b.xmd")
     assert "ctfDefocusU" in refusal("b.xmd")
     found = check("b.xmd", "--drop-bad-rows")
-    assert (found["particles"], found["notices"]) == (29, ["Bad rows were left out: 1 row."])
+    assert (found["particles"], found["notices"]) == (29, ["Dropped 1 row that could not be read."])
 
 
 @pytest.mark.parametrize("number", [41, 900, 0])
