@@ -1,3 +1,5 @@
+"""``python -m emrot``."""
+
 from emrot.cli import main
 
 main()

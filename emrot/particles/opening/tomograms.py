@@ -5,6 +5,7 @@ import re
 from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from typing import cast
 
 from emrot.errors import DataError, Notices, did_you_mean, listing
 from emrot.formats.star import STAR
@@ -92,7 +93,8 @@ def read_tomograms(given: "TableLike | Sequence[TableLike] | None") -> Tomograms
     if given is None:
         return None
     named, numbered, names = list[Tomogram](), list[Tomogram](), list[str]()
-    for each in given if isinstance(given, list | tuple) else [given]:
+    is_one = isinstance(given, str | os.PathLike | Mapping) or hasattr(given, "columns")
+    for each in [given] if is_one else cast("Iterable[TableLike]", given):
         if not isinstance(each, str | os.PathLike):
             from emrot.formats.dataframes import frames_document  # files do without pandas
 

@@ -119,7 +119,7 @@ def test_an_error_names_the_path_as_it_was_given(path):
     assert str(caught.value).startswith(f"{path}: ")
 
 
-@pytest.mark.parametrize("form", [lambda x: x, lambda x: {"global": x}, lambda x: [x]])
+@pytest.mark.parametrize("form", [lambda x: x, lambda x: {"global": x}, lambda x: {0: x}.values()])
 def test_tomograms_in_memory(form):
     sizes = {f"rlnTomoSize{axis}": [1000] for axis in "XYZ"}
     listed = pd.DataFrame({"rlnTomoName": "TS_01", "rlnTomoTiltSeriesPixelSize": 2.0, **sizes})
