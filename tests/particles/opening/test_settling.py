@@ -139,6 +139,11 @@ def test_angpix_is_the_voxel_of_the_shifts_in_an_edit_too(cli):
     cli("transform", "motl.csv", "out.csv", *options)
     assert pd.read_csv("out.csv").xOffset.tolist() == [-3]
 
+    points = emrot.export_table("a.star", target="imod", angpix=8)["particles"]
+    with pytest.warns(emrot.EmrotWarning, match="takes the place of the table's imodPixelSize"):
+        moved = emrot.transform_table(points, translate=[12, 0, 0], angpix=4)
+    assert_allclose(moved.imodPointX - points.imodPointX, -3)
+
 
 def test_dropped_rows_are_never_passed_over_in_silence():
     rows = pd.DataFrame([[1, 2, 3], [1, np.nan, 3]], columns=RELION_ANGLES)
