@@ -3,6 +3,7 @@
 import bz2
 import gzip
 import io
+import os
 import warnings
 import zlib
 from collections.abc import Callable, Iterable, Iterator
@@ -17,6 +18,7 @@ from mrcfile.utils import data_dtype_from_header
 from numpy.typing import NDArray
 
 from emrot.errors import DataError, counted
+from emrot.streaming.output import check_unchanged
 
 Pixels = NDArray[np.float32]
 
@@ -34,11 +36,13 @@ class MrcFile:
     pixel_sizes: tuple[float, ...]  # Å, or 0 where the header states none
     _dtype: np.dtype[Any]
     _offset: int
+    _status: os.stat_result  # when the header was read
 
     @classmethod
     def open(cls, path: Path) -> "MrcFile":
         """Read the header, and refuse a file that is too short for it."""
         with _read_errors(path):
+            status = path.stat()
             header, dtype = _header(path)
             shape = int(header.nz), int(header.ny), int(header.nx)
             if min(shape) < 1 or max(shape[1:]) > _WIDEST or header.nsymbt < 0:
@@ -48,10 +52,10 @@ class MrcFile:
             cell, steps = header.cella.item(), (header.mx, header.my, header.mz)
             sizes = [_pixel_size(cell[axis], int(steps[axis])) for axis in axes]
             offset = header.nbytes + int(header.nsymbt)
-            file = cls(path, shape, axes, tuple(sizes), dtype, offset)
+            file = cls(path, shape, axes, tuple(sizes), dtype, offset, status)
             with file._stream() as stream:
                 if isinstance(stream, io.BufferedReader):
-                    file._check_length(path.stat().st_size)
+                    file._check_length(status.st_size)
         return file
 
     def __len__(self) -> int:
@@ -65,6 +69,7 @@ class MrcFile:
                 data = stream.read(self._section_bytes)
                 if len(data) < self._section_bytes:
                     self._check_length(stream.tell())
+                check_unchanged(self.path, self._status, os.fstat(stream.fileno()))
                 pixels = np.frombuffer(data, self._dtype).astype(np.float32, copy=False)
                 if not np.isfinite(pixels).all():
                     raise DataError(

@@ -80,6 +80,8 @@ def read_pickle(source: Source, most_items: int = 1000) -> Any:
         return type(found)(values[id(item)] for item in found)
     except _Refusal as refusal:
         raise DataError(f"{source.name} is a pickle that emrot does not read: {refusal}.") from None
+    except DataError:  # which is a ValueError too
+        raise
     except _DAMAGE:
         raise DataError(f"{source.name}: the pickle is cut short or damaged.") from None
 

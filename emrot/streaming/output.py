@@ -9,22 +9,24 @@ import shutil
 import stat
 import sys
 import tempfile
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from contextvars import ContextVar
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, BinaryIO, cast
 
-from emrot.errors import EmrotError, UsageError, notify
+from emrot.errors import DataError, EmrotError, UsageError, notify
 from emrot.streaming.size_limit import limited
 
 PathLike = str | os.PathLike[str]
 
 TOMOGRAM = "{tomogram}"  # in an output's name, it asks for a file for each
 
-# The files that this thread is reading.
-_inputs: ContextVar[tuple[BinaryIO, ...]] = ContextVar("inputs", default=())
+# The files that this thread is reading, each with the check that it has not changed.
+_inputs: ContextVar[tuple[tuple[BinaryIO, Callable[[], None]], ...]] = ContextVar(
+    "inputs", default=()
+)
 # Within `all_or_none`, the outputs that are complete but not yet in place, by their real paths.
 _waiting: ContextVar["dict[Path, _Staged] | None"] = ContextVar("waiting", default=None)
 _STANDARD_STREAMS = {"/dev/stdout": 1, "/dev/stderr": 2}
@@ -33,13 +35,30 @@ _LOST_DATA = (errno.EIO, errno.ENOSPC, errno.EDQUOT, errno.EFBIG, errno.ESTALE)
 
 
 @contextmanager
-def closed_before_replacing(stream: BinaryIO) -> Iterator[None]:
-    """Have an input closed if an output takes its place, since Windows replaces no open file."""
-    _inputs.set((*_inputs.get(), stream))
+def watched(name: str, stream: BinaryIO) -> Iterator[Callable[[], None]]:
+    """Yield the check that an input has not changed, which every output in the block must pass.
+
+    The input is closed if an output takes its place, since Windows replaces no open file.
+    """
+    at_first = os.fstat(stream.fileno())
+
+    def check() -> None:
+        if not stream.closed:
+            check_unchanged(name, at_first, os.fstat(stream.fileno()))
+
+    _inputs.set((*_inputs.get(), (stream, check)))
     try:
-        yield
+        yield check
     finally:
-        _inputs.set(tuple(other for other in _inputs.get() if other is not stream))
+        _inputs.set(tuple(other for other in _inputs.get() if other[0] is not stream))
+
+
+def check_unchanged(name: PathLike, before: os.stat_result, now: os.stat_result) -> None:
+    """Refuse an input that has been written to, since its parts may not belong together."""
+    if (now.st_size, now.st_mtime_ns) != (before.st_size, before.st_mtime_ns):
+        raise DataError(
+            f"{name} changed while it was being read. Try again once nothing is writing to it."
+        )
 
 
 def is_per_tomogram(path: PathLike) -> bool:
@@ -80,6 +99,8 @@ def open_output(path: PathLike, overwrite: bool) -> Iterator[BinaryIO]:
                     yield cast(BinaryIO, packed)
             else:
                 yield limited(stream, str(path))
+            for _, check_input in _inputs.get():
+                check_input()
 
 
 @contextmanager
@@ -301,6 +322,6 @@ def _copy_attributes(old: Path, new: Path) -> bool:
 
 
 def _close_inputs(path: Path) -> None:
-    for stream in _inputs.get():
+    for stream, _ in _inputs.get():
         if not stream.closed and os.path.samestat(os.fstat(stream.fileno()), path.stat()):
             stream.close()

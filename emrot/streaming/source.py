@@ -15,7 +15,7 @@ from pathlib import Path
 from typing import BinaryIO
 
 from emrot.errors import DataError, Notices, UsageError
-from emrot.streaming.output import PathLike, closed_before_replacing
+from emrot.streaming.output import PathLike, watched
 from emrot.streaming.size_limit import limited
 
 LONGEST_LINE = 4 << 20
@@ -38,12 +38,19 @@ class Source:
     `head` holds the first bytes, from which the format is recognised.
     """
 
-    def __init__(self, name: str, stream: BinaryIO, cleanup: ExitStack) -> None:
+    def __init__(
+        self,
+        name: str,
+        stream: BinaryIO,
+        cleanup: ExitStack,
+        check_unchanged: Callable[[], None] | None = None,
+    ) -> None:
         self.name = name
         self.notices = Notices()
         self.encoding = "utf-8"  # of the original; the stream is never wider than one byte
         self.cr_only = False
         self._cleanup = cleanup
+        self._check_unchanged = check_unchanged
         self._lock = threading.Lock()
         self._progress = progress.get()
         self._use(stream)
@@ -98,11 +105,19 @@ class Source:
         return data
 
     def read(self, offset: int, size: int) -> bytes:
-        """Return `size` bytes from `offset` on, or fewer at the end of the file."""
+        """Return `size` bytes from `offset` on, or fewer at the end of the file.
+
+        Each read checks that the file is as it was opened, so no result mixes two versions.
+        """
         with self._lock:
             try:
                 self._stream.seek(offset)
-                return self._stream.read(size)
+                data = self._stream.read(size)
+                if len(data) < min(size, self.size - offset):
+                    raise DataError(f"{self.name} became shorter while it was being read.")
+                if self._check_unchanged:
+                    self._check_unchanged()
+                return data
             except OSError as error:
                 raise DataError(f"{self.name}: cannot read: {error.strerror}.") from None
 
@@ -110,10 +125,7 @@ class Source:
         """Yield the offset and bytes of runs of whole lines, each of about `size` bytes."""
         while start < stop:
             end = min(self.line_end(start + size - 1), stop) if start + size < stop else stop
-            data = self.read(start, end - start)
-            if len(data) < end - start:
-                raise DataError(f"{self.name} became shorter while it was being read.")
-            yield start, data
+            yield start, self.read(start, end - start)
             start = end
 
     def line_end(self, offset: int) -> int:
@@ -174,10 +186,9 @@ def open_source(path: PathLike) -> Iterator[Source]:
         except OSError as error:
             raise UsageError(f"{name}: cannot read: {error.strerror}.") from None
         if is_stdin or not Path(path).is_file():
-            stream = _temporary_copy(name, _blocks(stream), cleanup)
+            source = Source(name, _temporary_copy(name, _blocks(stream), cleanup), cleanup)
         else:
-            cleanup.enter_context(closed_before_replacing(stream))
-        source = Source(name, stream, cleanup)
+            source = Source(name, stream, cleanup, cleanup.enter_context(watched(name, stream)))
         if not source.size:
             raise DataError(f"{name}: the file is empty.")
         yield source

@@ -128,3 +128,10 @@ def test_any_grid_gives_the_transform_of_its_gaussians(path, counts, sizes, stor
     exact = HEIGHTS @ waves * np.exp(-32 * np.pi**2 * (band.frequencies**2).sum(axis=0))
     likeness = np.vdot(found, exact).real / np.linalg.norm(found) / np.linalg.norm(exact)
     assert_allclose(likeness, 1, atol=0.01)
+
+
+def test_a_file_that_is_written_again_after_its_header_was_read(path):
+    file = MrcFile.open(path)
+    mrcfile.write(path, np.ones((5, 9, 9), "f4"), overwrite=True)
+    with pytest.raises(DataError, match="changed while it was being read"):
+        list(file.sections([0]))
