@@ -10,7 +10,7 @@ import stat
 import sys
 import tempfile
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import ExitStack, contextmanager, suppress
+from contextlib import ExitStack, contextmanager, nullcontext, suppress
 from contextvars import ContextVar
 from dataclasses import dataclass
 from pathlib import Path
@@ -87,10 +87,10 @@ def open_output(path: PathLike, overwrite: bool) -> Iterator[BinaryIO]:
 
     ``-`` is standard output, and a name that ends in ``.gz`` is compressed. A file that is
     replaced keeps its permissions, and a symbolic link is followed. An input that is replaced
-    cannot be read after the block.
+    cannot be read after the block. Outputs that are opened in the block appear with this one.
     """
     check_output(path, overwrite)
-    with _write_errors(path):
+    with all_or_none() if _waiting.get() is None else nullcontext(), _write_errors(path):
         is_stream = _is_open_already(path) or (Path(path).exists() and not Path(path).is_file())
         with _spooled(path) if is_stream else _staged(path, overwrite) as stream:
             if str(path).lower().endswith(".gz"):
@@ -133,6 +133,7 @@ class _Staged:
     overwrite: bool
     staging: Path
     final: Path
+    replaces_input: bool
 
     @property
     def backup(self) -> Path:
@@ -140,9 +141,12 @@ class _Staged:
 
     def put_in_place(self, keep_old: bool = False) -> None:
         has_old_permissions = True
-        if self.final.exists():
+        if self.backup.exists():  # the old file has been moved aside
+            has_old_permissions = _copy_attributes(self.backup, self.staging)
+        elif self.final.exists():
             has_old_permissions = _copy_attributes(self.final, self.staging)
-            _close_inputs(self.final)
+            for stream in _readers(self.final):
+                stream.close()
             if keep_old:
                 self._keep_old()
         self.staging.replace(self.final)
@@ -168,12 +172,27 @@ class _Staged:
 
 
 def _put_all_in_place(files: list[_Staged]) -> None:
+    """Rename the files, in an order that does the least harm if a kill comes in between.
+
+    An old file beside a new one would pass for its partner, while a missing one is noticed. So all
+    old files but the first are moved aside. Inputs stay to the last, so the job can be run again.
+    """
+    files = sorted(files, key=lambda file: file.replaces_input)
+    if len(files) == 1:  # one rename has nothing to undo
+        with _write_errors(files[0].path):
+            check_output(files[0].path, files[0].overwrite)
+            files[0].put_in_place()
+        return
     with ExitStack() as undo:
         for file in files:
             check_output(file.path, file.overwrite)  # it may have appeared in the meantime
             with _write_errors(file.path):
                 file.staging.stat()  # if it is gone, taking it back would cost the old file
                 undo.callback(file.take_back)
+                if file is not files[0] and not file.replaces_input and file.final.exists():
+                    file.final.replace(file.backup)
+        for file in files:
+            with _write_errors(file.path):
                 file.put_in_place(keep_old=True)
         undo.pop_all()
     with ExitStack() as cleanup:  # which goes on to the end, even after Ctrl-C
@@ -233,30 +252,28 @@ def _spooled(path: PathLike) -> Iterator[BinaryIO]:
 
 @contextmanager
 def _staged(path: PathLike, overwrite: bool) -> Iterator[BinaryIO]:
-    """Yield a stream to a new file beside `path`, which takes its place after the block."""
+    """Yield a stream to a new file beside `path`, which then waits to take its place."""
     final = Path(os.path.realpath(path))
     staging = final.with_name(f".emrot-{os.urandom(6).hex()}.tmp")
     # From its first byte, the new file is no more open to others than the old one.
     mode = final.stat().st_mode & 0o777 | 0o600 if final.exists() else 0o666
-    file = _Staged(path, overwrite, staging=staging, final=final)
+    file = _Staged(path, overwrite, staging, final, replaces_input=bool(_readers(final)))
     waiting = _waiting.get()
+    assert waiting is not None
     nameless = _open_nameless(final.parent, mode)
     try:
         with nameless or _create(staging, mode) as stream:
             yield stream
-            check_output(path, overwrite)  # it may have appeared in the meantime
             _flush(stream, to_disk=final.exists())
             if nameless and not _link(nameless, staging):
                 with _create(staging, mode) as copy:
                     nameless.seek(0)
                     shutil.copyfileobj(nameless, copy)
                     _flush(copy, to_disk=final.exists())
-        if waiting is None:
-            file.put_in_place()
-        elif (first := waiting.setdefault(final, file)) is not file:
+        if (first := waiting.setdefault(final, file)) is not file:
             raise UsageError(f"Two outputs, {first.path} and {path}, are one file: rename one.")
     finally:
-        if not waiting or waiting.get(final) is not file:
+        if waiting.get(final) is not file:
             staging.unlink(missing_ok=True)
 
 
@@ -321,7 +338,7 @@ def _copy_attributes(old: Path, new: Path) -> bool:
     return new.stat().st_mode == status.st_mode
 
 
-def _close_inputs(path: Path) -> None:
-    for stream, _ in _inputs.get():
-        if not stream.closed and os.path.samestat(os.fstat(stream.fileno()), path.stat()):
-            stream.close()
+def _readers(path: Path) -> list[BinaryIO]:
+    """Return the open inputs that are this file."""
+    streams = [stream for stream, _ in _inputs.get() if not stream.closed and path.exists()]
+    return [x for x in streams if os.path.samestat(os.fstat(x.fileno()), path.stat())]

@@ -198,3 +198,62 @@ def test_seven_million_particles_fit_under_a_cap_on_memory(tmp_path):
     done = run(tmp_path, "convert", "a.star", "/dev/null", "--to", "ccp4", start=["-c", report])
     assert "7,000,000 rows" in done.stderr
     assert int(re.search(r"VmHWM:\s*(\d+) kB", done.stdout)[1]) < 250_000
+
+
+KILLED_AT_A_RENAME = """
+import itertools, os, pathlib, signal, emrot.cli
+real, turns = pathlib.Path.replace, itertools.count(1)
+def replace(old, new):
+    if next(turns) == {turn}:
+        os.kill(os.getpid(), signal.SIGKILL)
+    return real(old, new)
+pathlib.Path.replace = replace
+emrot.cli.main()
+"""
+
+
+def after_each_kill(folder, old, *arguments):
+    """Yield the visible files that a kill leaves at the first rename, the second, and so on."""
+    for turn in range(1, 10):
+        (place := folder / str(turn)).mkdir()
+        for name, data in old.items():
+            (place / name).write_bytes(data)
+        script = KILLED_AT_A_RENAME.format(turn=turn)
+        done = run(place, *arguments, "--overwrite", start=["-c", script])
+        if done.returncode != -signal.SIGKILL:
+            assert (done.returncode, turn > 2) == (0, True), done.stderr
+            return
+        assert {*old.values()} <= {*contents(place).values()}  # if under a hidden name
+        yield {name: data for name, data in contents(place).items() if name[0] != "."}
+
+
+@needs_linux
+def test_a_kill_between_renames_leaves_no_new_file_beside_an_old_one(tmp_path):
+    old = {"pose.pkl": b"old poses", "ctf.pkl": b"old CTF"}
+    job = ["convert", EXAMPLES / "particles.star", "pose.pkl", "--out-ctf", "ctf.pkl"]
+    for left in after_each_kill(tmp_path, old, *job):
+        assert len({data == old[name] for name, data in left.items()}) == 1
+
+
+@needs_linux
+def test_a_kill_between_renames_leaves_the_input(cli, tmp_path):
+    cli("convert", EXAMPLES / "particles.star", "pose.pkl", "--out-ctf", "ctf.pkl")
+    old = contents(tmp_path) | {"new.pkl": b"old CTF"}
+    job = "convert pose.pkl pose.pkl --passthrough ctf.pkl --out-ctf new.pkl --shift-box 64"
+    for left in after_each_kill(tmp_path, old, *job.split()):
+        assert left["pose.pkl"] == old["pose.pkl"]
+
+
+def test_a_refused_rename_of_the_ctf_keeps_the_old_poses(cli, tmp_path, monkeypatch):
+    Path("pose.pkl").write_text("old poses")
+    real = Path.replace
+
+    def replace(old, new):
+        if new.name == "ctf.pkl":
+            raise PermissionError
+        return real(old, new)
+
+    monkeypatch.setattr(Path, "replace", replace)
+    job = ["convert", EXAMPLES / "particles.star", "pose.pkl", "--out-ctf", "ctf.pkl"]
+    assert "Nothing was changed" in cli(*job, "--overwrite", status=1).err
+    assert contents(tmp_path) == {"pose.pkl": b"old poses"}
