@@ -21,8 +21,9 @@ from numpy.typing import NDArray
 
 from emrot.errors import DataError
 from emrot.streaming import Source
+from emrot.streaming.source import LARGEST_PICKLE, begins_as_pickle
 
-_LARGEST = 2**32 - 1  # bytes of an array, in protocol 3; and so of a file
+_AROUND_ARRAYS = 1000  # bytes of a pickle that is written, at most
 _NAMES = {"numpy.dtype": "dtype", "numpy.ndarray": "ndarray", "_codecs.encode": "encode"} | {
     f"numpy.{core}.{name}": name.partition(".")[2]
     for core in ("core", "_core")
@@ -54,12 +55,7 @@ class _Call:
 
 
 def is_pickle(source: Source) -> bool:
-    """Tell whether a file is a pickle, by its mark or else by its name.
-
-    Protocols 0 and 1 have no mark, and nor have the archives that PyTorch saves.
-    """
-    unmarked = source.suffix == ".pkl" and source.head.startswith((b"(", b"c", b"]", b"}", b"PK"))
-    return unmarked or bool(re.match(rb"\x80[\2-\5]", source.head))
+    return begins_as_pickle(source.name, source.head)
 
 
 def read_pickle(source: Source, most_items: int = 1000) -> Any:
@@ -67,7 +63,7 @@ def read_pickle(source: Source, most_items: int = 1000) -> Any:
     try:
         if source.head.startswith((b"PK", b"\x80\x02\x8a\x0al\xfc\x9cF")):  # PyTorch's two forms
             raise _Refusal(_CHECKPOINT)
-        if source.size > _LARGEST:
+        if source.size > LARGEST_PICKLE:
             raise _Refusal("it is larger than 4 GB")
         stream = io.BytesIO(source.read(0, source.size))
         found = _Machine().run(stream, most_steps=100 + 16 * most_items)
@@ -183,7 +179,7 @@ def _array(data: Any, dtype: Any, shape: Any, fortran: bool) -> NDArray[Any]:
     match data:
         case _Call("encode", (str(text), "latin1")) | str(text):  # protocols 0 to 2
             data = text.encode("latin-1")
-    if len(shape) > 8 or not all(type(n) is int and 0 <= n <= _LARGEST for n in shape):
+    if len(shape) > 8 or not all(type(n) is int and 0 <= n <= LARGEST_PICKLE for n in shape):
         raise ValueError
     if math.prod(shape) * kind.itemsize != len(data):
         raise ValueError
@@ -201,13 +197,13 @@ class ArrayToWrite:
 
 def write_pickle(stream: BinaryIO, *arrays: ArrayToWrite, as_tuple: bool) -> None:
     """Write one array, or a tuple of them, under NumPy 1's names, which NumPy 2 loads too."""
+    sizes = [math.prod(array.shape) * np.dtype(array.dtype).itemsize for array in arrays]
+    if sum(sizes) + _AROUND_ARRAYS > LARGEST_PICKLE:
+        raise DataError(f"{arrays[0].shape[0]:,} particles are too many for a pickle of 4 GB.")
     stream.write(pickle.PROTO + b"\3")
     if as_tuple:
         stream.write(pickle.MARK)
-    for array in arrays:
-        size = math.prod(array.shape) * np.dtype(array.dtype).itemsize
-        if size > _LARGEST:
-            raise DataError(f"{array.shape[0]:,} particles are too many for a pickle of 4 GB.")
+    for array, size in zip(arrays, sizes, strict=True):
         stream.write(
             _call("numpy.core.multiarray _reconstruct", _name("numpy ndarray"), (0,), b"b")
         )

@@ -3,6 +3,7 @@
 import codecs
 import gzip
 import io
+import re
 import sys
 import tempfile
 import threading
@@ -20,6 +21,7 @@ from emrot.streaming.size_limit import limited
 
 LONGEST_LINE = 4 << 20
 MOST_COLUMNS = 10_000
+LARGEST_PICKLE = 2**32 - 1  # bytes of an array, in protocol 3; and so of a file
 HEAD = 256 << 10  # formats are recognised from this much
 _BLOCK = 1 << 20
 _LONG_LINE = f"the line is longer than {LONGEST_LINE >> 20} MB"
@@ -204,6 +206,15 @@ def suffix_of(path: PathLike) -> str:
     return Path(str(path).lower().removesuffix(".gz")).suffix
 
 
+def begins_as_pickle(name: str, head: bytes) -> bool:
+    """Tell whether a file is a pickle, by its mark or else by its name.
+
+    Protocols 0 and 1 have no mark, and nor have the archives that PyTorch saves.
+    """
+    unmarked = suffix_of(name) == ".pkl" and head.startswith((b"(", b"c", b"]", b"}", b"PK"))
+    return unmarked or bool(re.match(rb"\x80[\2-\5]", head))
+
+
 def decode(data: bytes) -> str:
     """Decode each line as UTF-8, or failing that as Windows-1252."""
     try:
@@ -234,12 +245,18 @@ def _temporary_copy(name: str, blocks: Iterable[bytes], cleanup: ExitStack) -> B
 
 def _checked(name: str, blocks: Iterable[bytes]) -> Iterator[bytes]:
     """Pass blocks on, but stop at what no table has, before it fills the disk."""
-    is_text = False
+    is_text = is_pickle = False
     line, length = 1, 0  # of the line that is under way
     repeats = 0
     for number, block in enumerate(blocks):
         if number == 0:
             is_text = bool(_wide_encoding(block)) or not _is_binary(block)
+            is_pickle = begins_as_pickle(name, block)
+        if is_pickle:  # it has no lines, and a whole array of it may be zeros
+            if number * _BLOCK > LARGEST_PICKLE:
+                raise DataError(f"{name}: a pickle is at most 4 GB.")
+            yield block
+            continue
         if is_text:
             ends = [at for at in (block.find(b"\n"), block.find(b"\r")) if at >= 0]
             length += min(ends, default=len(block))
@@ -256,7 +273,7 @@ def _checked(name: str, blocks: Iterable[bytes]) -> Iterator[bytes]:
 
 def _is_binary(head: bytes) -> bool:
     """Tell whether a file is gzip, or of a binary format, whose header has zeros."""
-    return head.startswith(b"\x1f\x8b") or 0 in head[:16]
+    return head.startswith(b"\x1f\x8b") or 0 in head[:256]
 
 
 def _wide_encoding(head: bytes) -> str:

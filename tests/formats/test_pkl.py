@@ -1,5 +1,6 @@
 """cryoDRGN's files, against its own parsers' numbers and Python's own pickle."""
 
+import gzip
 import os
 import pickle
 import pickletools
@@ -287,3 +288,28 @@ def test_real_files(cli):
     cli("convert", "p.pkl", "out.star", "--into", template, "--rows", rows)
     placed = relion_matrices(particles("out.star"))[load(rows)]
     assert degrees_apart(placed, MATRICES[:4]).max() < 1e-4
+
+
+@pytest.mark.parametrize(("protocol", "way"), [(0, "gzip"), (3, "gzip"), (5, "pipe")])
+def test_unaligned_particles_have_megabytes_of_zeros_and_no_line_end(cli, protocol, way):
+    count = 60_000 if protocol == 0 else 400_000
+    data = pickle.dumps(
+        (np.tile(np.eye(3, dtype="f4"), (count, 1, 1)), np.zeros((count, 2))), protocol
+    )
+    if way == "pipe":
+        said = cli("info", "-", stdin=data).out
+    else:
+        Path("a.pkl.gz").write_bytes(gzip.compress(data, 1))
+        said = cli("info", "a.pkl.gz").out
+    assert f"{count:,} rows" in said
+
+
+def test_its_own_gzipped_poses_are_read_again(cli):
+    Path("a.star").write_text(support.HEADER + "1@a.mrcs 0 0 0\n" * 60_000)
+    cli("convert", "a.star", "a.pkl.gz")
+    assert "60,000 rows" in cli("info", "a.pkl.gz").out
+
+
+def test_arrays_that_fit_a_pickle_only_one_by_one_are_not_written(cli, monkeypatch):
+    monkeypatch.setattr("emrot.formats.pickles.LARGEST_PICKLE", 24 * 80 + 1000)
+    assert "too many" in cli("convert", "source.star", "a.pkl", status=1).err

@@ -1,5 +1,6 @@
 """copick, the Portal, ArtiaX, IMOD and PEET. P is in Å from the centre of the first voxel."""
 
+import gzip
 import json
 import shutil
 import struct
@@ -349,3 +350,9 @@ def test_one_size_for_all_tomograms_is_said(cli):
     sizes = [word for axis in "xyz" for word in ("--fill", f"tomogram_size_{axis}=4000")]
     said = cli("convert", DATA / "relion5.star", "a.tbl", *sizes).err
     assert "Every tomogram is taken to have the size from --fill" in said
+
+
+def test_a_gzipped_model_with_a_long_name_is_not_taken_for_text(cli):
+    model = model_bytes([[np.full((500_000, 3), 64)]])
+    Path("a.mod.gz").write_bytes(gzip.compress(model[:8] + b"IMOD-NewModel" + model[21:], 1))
+    assert "500,000 rows" in cli("info", "a.mod.gz").out
