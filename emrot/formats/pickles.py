@@ -163,6 +163,8 @@ def _value(item: Any) -> Any:
             return _array(data, dtype, shape, bool(fortran))
         case _Call("_frombuffer", (data, dtype, shape, "C" | "F" as order)):
             return _array(data, dtype, shape, order == "F")
+        case _Call("_frombuffer", (data, dtype, shape, "K", tuple(axes))):  # a transposed array
+            return _array(data, dtype, shape, False).transpose(axes)
         case _Call("scalar", (dtype, data)):
             return _array(data, dtype, (), False).item()
     raise _Refusal("it holds something other than arrays of numbers")

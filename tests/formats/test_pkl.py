@@ -313,3 +313,10 @@ def test_its_own_gzipped_poses_are_read_again(cli):
 def test_arrays_that_fit_a_pickle_only_one_by_one_are_not_written(cli, monkeypatch):
     monkeypatch.setattr("emrot.formats.pickles.LARGEST_PICKLE", 24 * 80 + 1000)
     assert "too many" in cli("convert", "source.star", "a.pkl", status=1).err
+
+
+@pytest.mark.parametrize("axes", [(0, 2, 1), (1, 2, 0), (2, 0, 1), (1, 0, 2)])
+def test_protocol_5_with_the_axes_in_any_order_in_memory(axes):
+    stored = np.ascontiguousarray(MATRICES.transpose(axes))
+    save("a.pkl", stored.transpose(np.argsort(axes)), protocol=5)
+    assert_allclose(emrot.read_poses("a.pkl").rotations, MATRICES, atol=1e-6)
