@@ -3,14 +3,21 @@
 import itertools
 import json
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
 from typing import Any, BinaryIO
 
 import numpy as np
 
 from emrot.errors import DataError
-from emrot.formats.json_points import Point, PointShape, PointTable, json_text, require_positions
+from emrot.formats.json_points import (
+    Point,
+    PointShape,
+    PointTable,
+    json_text,
+    require_positions,
+    write_json,
+)
 from emrot.streaming import Columns, Document, Edit, Format, Source, Table, TableToWrite, columns
 
 _MATRIX = {f"copickR{i + 1}{j + 1}": ("transformation_", i, j) for i in range(3) for j in range(3)}
@@ -75,7 +82,7 @@ def _open(source: Source) -> Document:
         top = dict(picks)
         if any(label in _MATRIX for label in edits[table].added):
             top["trust_orientation"] = True
-        _write_picks(stream, top, table.edited(edits[table], source.name))
+        write_json(stream, _lines(top, table.edited(edits[table], source.name)), source.notices)
 
     return Document(source.name, COPICK, [table], source.notices, rewrite)
 
@@ -100,7 +107,7 @@ def _write(stream: BinaryIO, table: TableToWrite) -> None:
     first = list(itertools.islice(points, 1))  # it brings the shared values
     is_oriented = _SHAPE.matrix[0] in table.labels
     top = _made_up(table) | shared | {"unit": "angstrom", "trust_orientation": is_oriented}
-    _write_picks(stream, top, itertools.chain(first, points))
+    write_json(stream, _lines(top, itertools.chain(first, points)), table.notices)
 
 
 def _made_up(table: TableToWrite) -> dict[str, Any]:
@@ -120,14 +127,14 @@ def _made_up(table: TableToWrite) -> dict[str, Any]:
     return lacking
 
 
-def _write_picks(stream: BinaryIO, top: Mapping[str, Any], points: Iterable[Point]) -> None:
-    """Write a line for each key, and for each point."""
+def _lines(top: Mapping[str, Any], points: Iterable[Point]) -> Iterator[str]:
+    """Yield a line for each key, and for each point."""
     keys = "".join(f"  {json.dumps(key)}: {json.dumps(value)},\n" for key, value in top.items())
-    stream.write(f'{{\n{keys}  "points": ['.encode())
+    yield f'{{\n{keys}  "points": ['
     for number, point in enumerate(points):
         comma = "," if number > 0 else ""
-        stream.write(f"{comma}\n    {json.dumps(point)}".encode())
-    stream.write(b"\n  ]\n}\n")
+        yield f"{comma}\n    {json.dumps(point)}"
+    yield "\n  ]\n}\n"
 
 
 COPICK = Format("copick", "copick", (".json",), _recognise, _open, _write)

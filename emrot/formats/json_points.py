@@ -3,14 +3,14 @@
 import copy
 import json
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import chain
-from typing import Any
+from typing import Any, BinaryIO
 
 import numpy as np
 
-from emrot.errors import DataError, UsageError
+from emrot.errors import DataError, Notices, UsageError
 from emrot.streaming import Edit, Rows, Source, Table, TableToWrite, chunks, columns
 from emrot.streaming.columns import Column, Columns, Computed, Stored
 from emrot.streaming.source import MOST_COLUMNS
@@ -175,6 +175,15 @@ def json_text(source: Source) -> str:
         offset = source.start + int(brackets[too_deep.argmax()])
         raise source.error(offset, "the JSON is nested too deeply for points")
     return source.to_utf8(data).decode().rstrip("\x1a")
+
+
+def write_json(stream: BinaryIO, parts: Iterable[str], notices: Notices) -> None:
+    """Write a file's text. One too large for `json_text` is still of use to its own program."""
+    if sum(stream.write(part.encode()) for part in parts) > _LARGEST_FILE:
+        notices.add(
+            f"The output is complete, but emrot cannot read it again: it has over "
+            f"{_LARGEST_FILE >> 20} MB of JSON. Keep the input, for any further conversion."
+        )
 
 
 def require_positions(table: TableToWrite, labels: Sequence[str]) -> None:

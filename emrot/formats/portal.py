@@ -2,14 +2,21 @@
 
 import json
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from itertools import chain
 from typing import Any, BinaryIO
 
 import numpy as np
 
 from emrot.errors import DataError
-from emrot.formats.json_points import Point, PointShape, PointTable, json_text, require_positions
+from emrot.formats.json_points import (
+    Point,
+    PointShape,
+    PointTable,
+    json_text,
+    require_positions,
+    write_json,
+)
 from emrot.streaming import Document, Edit, Format, Source, Table, TableToWrite
 
 _ROTATION, _INSTANCE = "xyz_rotation_matrix", "instance_id"
@@ -53,23 +60,25 @@ def _open(source: Source) -> Document:
     table = PointTable(_SHAPE, [*points.values()], is_oriented=is_oriented, shared={}, where=where)
 
     def rewrite(stream: BinaryIO, edits: Mapping[Table, Edit]) -> None:
-        _write_lines(stream, table.edited(edits[table], source.name), source.name)
+        edited = table.edited(edits[table], source.name)
+        write_json(stream, _lines(edited, source.name), source.notices)
 
     return Document(source.name, PORTAL, [table], source.notices, rewrite)
 
 
 def _write(stream: BinaryIO, table: TableToWrite) -> None:
     require_positions(table, _SHAPE.position)
-    _write_lines(stream, chain.from_iterable(table.map_chunks(_SHAPE.new_points)), table.path)
+    points = chain.from_iterable(table.map_chunks(_SHAPE.new_points))
+    write_json(stream, _lines(points, table.path), table.notices)
 
 
-def _write_lines(stream: BinaryIO, points: Iterable[Point], name: str) -> None:
+def _lines(points: Iterable[Point], name: str) -> Iterator[str]:
     point = None
     for point in points:
         typed = {"type": "instancePoint" if _INSTANCE in point else "point", **point}
         if point.get(_ROTATION):
             typed["type"] = "orientedPoint"
-        stream.write(json.dumps(typed).encode() + b"\n")
+        yield json.dumps(typed) + "\n"
     if point is None:  # such a file is known only by its rows
         raise DataError(f"{name} has no readable rows, so there is nothing to write.")
 

@@ -356,3 +356,24 @@ def test_a_gzipped_model_with_a_long_name_is_not_taken_for_text(cli):
     model = model_bytes([[np.full((500_000, 3), 64)]])
     Path("a.mod.gz").write_bytes(gzip.compress(model[:8] + b"IMOD-NewModel" + model[21:], 1))
     assert "500,000 rows" in cli("info", "a.mod.gz").out
+
+
+@pytest.mark.parametrize(
+    "command",
+    [
+        "convert points.ndjson out.json --angpix 8",
+        "convert picks.json out.ndjson --out-angpix 8",
+        "expand picks.json out.json --sym C2",
+        "expand points.ndjson out.ndjson --sym C2",
+    ],
+)
+def test_a_file_too_large_to_be_read_again_gets_a_notice(cli, monkeypatch, command):
+    _, source, output, *_ = words = [*command.split(), "--overwrite"]
+    Path("picks.json").write_text(json.dumps(picks(points=[{"location": POINT["location"]}] * 9)))
+    cli(*words)
+    size = Path(output).stat().st_size
+    assert Path(source).stat().st_size < size
+    for limit, is_said in ((size, False), (size - 1, True)):
+        monkeypatch.setattr("emrot.formats.json_points._LARGEST_FILE", limit)
+        assert ("emrot cannot read it again" in cli(*words).err) == is_said
+        cli("info", output, status=int(is_said))
