@@ -30,7 +30,7 @@ _SLICER = np.dtype(
 _LEAST_SIZES = {b"SLAN": 28, b"MINX": 72}
 _Z_FROM_HALF, _HAS_ORIGIN, _FLIPPED = 1 << 10, 1 << 14, 1 << 16  # flags of a model
 _OPEN, _SCATTERED = 1 << 3, 1 << 9  # flags of an object
-_NANOMETRES = -9
+_PICOMETRES, _ANGSTROMS, _NANOMETRES = -12, -10, -9  # powers of ten of the metre; 0 is no unit
 _SAME_POINT = 2.0  # voxels between a point and the slicer's centre that was set on it
 
 
@@ -92,8 +92,8 @@ def read_model(source: Source) -> Model:
         _unflip(model, source)
     if image is not None:
         _place_in_image(model, image, bool(flags & _HAS_ORIGIN), source)
-    elif unit == _NANOMETRES and 0 < size < np.inf:
-        model.pixel_size = float(f"{10 * size:.7g}")
+    elif _PICOMETRES <= unit < 0 and 0 < size < np.inf:
+        model.pixel_size = float(f"{size * 10 ** (unit - _ANGSTROMS):.7g}")
     return model
 
 

@@ -377,3 +377,13 @@ def test_a_file_too_large_to_be_read_again_gets_a_notice(cli, monkeypatch, comma
         monkeypatch.setattr("emrot.formats.json_points._LARGEST_FILE", limit)
         assert ("emrot cannot read it again" in cli(*words).err) == is_said
         cli("info", output, status=int(is_said))
+
+
+@pytest.mark.parametrize(("size", "unit"), [(800, -12), (8, -10), (0.8, -9), (8e-4, -6)])
+def test_a_models_pixel_size_in_any_unit(cli, size, unit):
+    """The units are those of IMOD's imodel.h: pm, Å, nm and µm."""
+    model = bytearray(model_bytes([[[P / VOXEL + IMOD_FIRST]]]))
+    struct.pack_into(">fi", model, 216, size, unit)
+    Path("a.mod").write_bytes(model)
+    cli("convert", "a.mod", "a.json")
+    assert_allclose(xyz(json.loads(Path("a.json").read_text())["points"][0]), P)
