@@ -112,7 +112,7 @@ def _write(stream: BinaryIO, table: TableToWrite) -> None:
 
 def _made_up(table: TableToWrite) -> dict[str, Any]:
     """Return the required keys that the input lacks, from a name such as ana_1_ribosome.json."""
-    parts = Path(table.path).name.split(".")[0].split("_")
+    parts = Path(re.sub(r"(?i)\.gz$", "", table.path)).stem.split("_")
     is_named = len(parts) == len(_REQUIRED) and all(parts) and not table.is_one_of_many
     values = dict(zip(_REQUIRED, parts if is_named else _DEFAULT_NAME, strict=True))
     lacking = {key: x for key, x in values.items() if _LABELS[key] not in table.labels}

@@ -387,3 +387,12 @@ def test_a_models_pixel_size_in_any_unit(cli, size, unit):
     Path("a.mod").write_bytes(model)
     cli("convert", "a.mod", "a.json")
     assert_allclose(xyz(json.loads(Path("a.json").read_text())["points"][0]), P)
+
+
+@pytest.mark.parametrize("ending", [".json", ".json.gz"])
+@pytest.mark.parametrize("parts", [["ana", "1", "ribo.80S"], ["a.b", "1.5", "ribo"]], ids="_".join)
+def test_a_copick_name_may_hold_dots(cli, parts, ending):
+    cli("convert", "points.ndjson", name := "_".join(parts) + ending, "--angpix", VOXEL)
+    data = Path(name).read_bytes()
+    top = json.loads(data if ending == ".json" else gzip.decompress(data))
+    assert [top["user_id"], top["session_id"], top["pickable_object_name"]] == parts
