@@ -57,6 +57,8 @@ def _parse(source: Source) -> dict[str, Any]:
         raise DataError(f"{place}: the JSON is damaged or cut short ({error.msg}).") from None
     except (ValueError, RecursionError):
         raise DataError(f"{source.name}: the JSON has too long a number or nesting.") from None
+    if isinstance(picks, dict) and "pickable_object_name" in picks and picks.get("points") is None:
+        picks["points"] = []  # they are optional in copick
     if not isinstance(picks, dict) or not isinstance(picks.get("points"), list):
         raise DataError(f'{source.name}: this JSON has no list of "points", as copick\'s has.')
     if (unit := picks.get("unit")) not in (None, "angstrom"):

@@ -396,3 +396,10 @@ def test_a_copick_name_may_hold_dots(cli, parts, ending):
     data = Path(name).read_bytes()
     top = json.loads(data if ending == ".json" else gzip.decompress(data))
     assert [top["user_id"], top["session_id"], top["pickable_object_name"]] == parts
+
+
+@pytest.mark.parametrize("points", [{"points": None}, {}], ids=["null", "absent"])
+def test_copicks_points_are_optional(cli, points):
+    top = {key: value for key, value in picks().items() if key != "points"}
+    Path("picks.json").write_text(json.dumps(top | points))
+    assert "0 rows" in cli("info", "picks.json").out
