@@ -2,9 +2,11 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import BinaryIO
+from typing import BinaryIO, cast
 
 from emrot.errors import Notices, UsageError
+from emrot.formats.csv import CSV
+from emrot.formats.csv.table import CsvTable
 from emrot.formats.extensions import check_table_extension
 from emrot.formats.readable import write_readably
 from emrot.formats.registry import FORMATS, format_for
@@ -16,6 +18,7 @@ from emrot.streaming.chunks import without_copy_number
 from emrot.streaming.source import suffix_of
 
 NEUTRAL_SUFFIXES = ("", ".txt")  # they promise no format
+_SEPARATORS = {".csv": ",;", ".tsv": "\t"}  # spreadsheets with decimal commas use semicolons
 UNCHANGED = Edit(lambda rows: (rows, {}))
 
 
@@ -180,8 +183,13 @@ def _changed_format(document: Document, path: PathLike, kind: Format) -> str:
 
 
 def changes_separator(document: Document, path: PathLike) -> bool:
-    """Tell whether a file goes from CSV to TSV, or back."""
-    return {suffix_of(document.name), suffix_of(path)} == {".csv", ".tsv"}
+    """Tell whether a delimited file gets a new extension that promises another separator."""
+    old, new = suffix_of(document.name), suffix_of(path)
+    if {old, new} == {*_SEPARATORS}:
+        return True
+    if old == new or new not in _SEPARATORS or document.format is not CSV:
+        return False
+    return cast(CsvTable, document.tables[0]).separator not in _SEPARATORS[new]
 
 
 def other_blocks(document: Document, written: Sequence[Table]) -> list[str]:

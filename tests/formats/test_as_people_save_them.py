@@ -5,6 +5,7 @@ import re
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 
@@ -221,3 +222,24 @@ def test_formulas_are_written_as_text_and_come_back(cli):
     assert list(cells[:, 0]) == [f"'{name}" for name in names[:5]] + names[5:]
     assert set(cells[:, 1]) == {"-1"}
     assert list(emrot.read("a.csv")["particles"].rlnImageName) == names
+
+
+@pytest.mark.parametrize("header", [[], [["x", "rot", "tilt", "psi"]]], ids=["bare", "labelled"])
+@pytest.mark.parametrize(
+    ("old", "name", "new"),
+    [(" ", "a.csv", ","), ("\t", "a.csv", ","), ("  ", "a.tsv", "\t"), (",", "a.tsv", "\t")],
+)
+def test_a_list_gets_the_separator_that_its_new_name_promises(cli, header, old, name, new):
+    rows = [*header, ["7", "30", "60", "50"], ["8", "-30.5", "60", "-50.5"]]
+    Path("a.txt").write_text("".join(old.join(row) + "\n" for row in rows))
+    cli("convert", "a.txt", name, "--from", "relion", "--columns", "2,3,4", "--to", "ccp4")
+    table = pd.read_csv(name, sep=new)
+    assert list(table.iloc[:, 0]) == [7, 8]
+    assert_allclose(table[["ccp4Alpha", "ccp4Beta", "ccp4Gamma"]], CCP4[:2])
+
+
+@pytest.mark.parametrize(("name", "separator"), [("a.csv", " "), ("a.txt", ";"), ("a.txt", ",")])
+def test_a_csv_file_keeps_its_separator_and_comments(cli, name, separator):
+    Path(name).write_text("# mine\n" + CSV.replace(",", separator))
+    cli("convert", name, "b.csv", "--to", "ccp4")
+    assert Path("b.csv").read_text().startswith(f"# mine\nname{separator}ccp4Alpha")
