@@ -28,6 +28,10 @@ _OLD = (
     "the values are in the old form, which is Python text, and emrot runs none. "
     "Save the list again with a newer EMAN2"
 )
+_MRC_STACK = (
+    "The stacks end in .mrc, which EMAN2 takes for one volume. Link each to a name that ends in "
+    ".mrcs, and give `--replace-path .mrc=.mrcs`."
+)
 _LONGEST = 1 << 16  # bytes of a line that is written
 _CHUNK_BYTES = 1 << 20  # a parsed line takes ten times its bytes
 
@@ -200,6 +204,8 @@ def _write(stream: BinaryIO, table: TableToWrite) -> None:
                     f"{table.path}, row {number + 1}: a list cannot name image {image or number} "
                     f"(from 0) of the file {file[:80]!r}."
                 )
+            if file.lower().endswith(".mrc") and int(image or number) > 0:
+                table.notices.add(_MRC_STACK)
             yield _line(image or number, file, values)
 
     _write_lines(stream, lines(), _COMMENT, 0)

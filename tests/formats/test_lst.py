@@ -138,3 +138,22 @@ def test_real_lists(cli):
     assert_allclose(rotations, matrices(path)[..., :3], atol=2e-6)
     assert_allclose(shifts, 2 * matrices(path)[:, :2, 3], atol=1e-6)
     assert "6 rows" in cli("info", support.more_file("eman2/set.lst")).out
+
+
+@pytest.mark.parametrize(
+    ("images", "is_said"),
+    [
+        (["1@a.mrc", "2@a.mrc"], True),
+        (["1@a.mrc:mrcs", "2@a.mrc:mrcs"], True),
+        (["1@a.mrcs", "2@a.mrcs"], False),
+        (["1@a.mrc", "1@b.mrc"], False),
+    ],
+)
+def test_a_stack_that_ends_in_mrc_gets_a_notice(cli, images, is_said):
+    """EMAN2's MrcIO reads no image but the first, unless the file's name ends in .mrcs."""
+    Path("a.star").write_text(support.HEADER + "".join(f"{x} 10 20 30\n" for x in images))
+    assert ("takes for one volume" in cli("convert", "a.star", "a.lst").err) == is_said
+    if is_said:
+        said = cli("convert", "a.star", "b.lst", "--replace-path", ".mrc=.mrcs").err
+        assert "Notice" not in said
+        assert [file for _, file, _ in lst_lines("b.lst")] == ["a.mrcs"] * 2
