@@ -23,7 +23,7 @@ _POSE = (*_MATRIX, "eman2ShiftX", "eman2ShiftY", "eman2ShiftZ")
 _KEYS = {_SCORE: "score", _HALF_SET: "class", _CLASS: "class"}
 _COMMENT = b"# Written by emrot. The lines below all have the length in bytes that comes next."
 _MARK = re.compile(rb"\s*#LS[XT]\s*?(\n|$)")
-_LINE = re.compile(r"\s*([0-9]{1,15})(?: *\t *([^\t]+?) *(?:\t\s*(.*))?| +(\S+)\s*(.*))")
+_LINE = re.compile(r"\s*([0-9]{1,15})(?: *\t *([^\t ][^\t]*)(?:\t\s*(.*))?| +(\S+)\s*(.*))")
 _OLD = (
     "the values are in the old form, which is Python text, and emrot runs none. "
     "Save the list again with a newer EMAN2"
@@ -52,7 +52,7 @@ class _List(Table):
         self.comment = _COMMENT
         self.length = 0  # of each line, where the file states it
         head = b"".join(source.lines[:4])
-        if found := re.match(rb"\s*#LSX\s*?\n(#[^\r\n]*)\s*?\n# *([0-9]{1,6})\s", head):
+        if found := re.match(rb"\s*#LSX\s*?\n(#[^\r\n]*)(?=[\r\n])\s*?\n# *([0-9]{1,6})\s", head):
             self.comment, self.length = found[1], int(found[2])
         if self.comment.startswith(b"#keys:"):
             raise DataError(f"{source.name}: {_OLD}.")
@@ -114,7 +114,7 @@ def _parse(offset: int, line: str) -> _Line:
         except (ValueError, TypeError, RecursionError):
             is_old = "Transform(" in rest or rest.startswith("{'")
             return _Line(offset, fault=_OLD if is_old else "the JSON is damaged")
-    return _Line(offset, int(found[1]), found[2] or found[4], values)
+    return _Line(offset, int(found[1]), (found[2] or found[4]).rstrip(" "), values)
 
 
 class _ListRows(Rows):

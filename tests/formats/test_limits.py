@@ -58,6 +58,14 @@ def test_time_grows_only_with_size(tmp_path, name):
     assert outcome in command(tmp_path, "convert", name, f"out_{name}", "--to", "spider")
 
 
+@pytest.mark.parametrize(
+    "text", ["#LST\n0\ta{}b.hdf\n", "#LSX\n#{}\n0\ta.hdf\n"], ids=["name", "comment"]
+)
+def test_a_list_with_a_long_run_of_blanks(tmp_path, text):
+    (tmp_path / "a.lst").write_text(text.format(" " * 200_000))
+    assert "Wrote 1 row" in command(tmp_path, "convert", "a.lst", "a.par", "--angpix", "1")
+
+
 @pytest.mark.parametrize(("start", "line"), [(b"", 1), (STAR, 6)])
 def test_a_gzip_with_no_line_end_is_refused_while_it_is_unpacked(tmp_path, start, line):
     (tmp_path / "a.gz").write_bytes(gzip.compress(start) + gzip.compress(b"ab" * (1 << 21)) * 999)
