@@ -12,8 +12,8 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-import mrcfile
 import numpy as np
+from mrcfile.mrcinterpreter import MrcInterpreter
 from mrcfile.utils import data_dtype_from_header
 from numpy.typing import NDArray
 
@@ -53,7 +53,7 @@ class MrcFile:
             sizes = [_pixel_size(cell[axis], int(steps[axis])) for axis in axes]
             offset = header.nbytes + int(header.nsymbt)
             file = cls(path, shape, axes, tuple(sizes), dtype, offset, status)
-            with file._stream() as stream:
+            with _open(path) as stream:
                 if isinstance(stream, io.BufferedReader):
                     file._check_length(status.st_size)
         return file
@@ -63,7 +63,7 @@ class MrcFile:
 
     def sections(self, numbers: Iterable[int]) -> Iterator[Pixels]:
         """Yield the sections with these numbers, from 0. Rising order is the fastest."""
-        with _read_errors(self.path), self._stream() as stream:
+        with _read_errors(self.path), _open(self.path) as stream:
             for number in numbers:
                 stream.seek(self._offset + number * self._section_bytes)
                 data = stream.read(self._section_bytes)
@@ -87,11 +87,6 @@ class MrcFile:
     def _section_bytes(self) -> int:
         return self.shape[1] * self.shape[2] * self._dtype.itemsize
 
-    def _stream(self) -> Any:
-        with self.path.open("rb") as stream:
-            opener = _OPENERS.get(stream.read(3), open)
-        return opener(self.path, "rb")
-
     def _check_length(self, size: int) -> None:
         whole = max(size - self._offset, 0) // self._section_bytes
         if whole < len(self):
@@ -101,12 +96,22 @@ class MrcFile:
             )
 
 
+def _open(path: Path) -> Any:
+    with path.open("rb") as stream:
+        opener = _OPENERS.get(stream.read(3), open)
+    return opener(path, "rb")
+
+
 def _header(path: Path) -> tuple[Any, np.dtype[Any]]:
+    with _open(path) as stream:
+        data = stream.read(1024)
+    # mrcfile finds the byte order. It must not see nsymbt, or it takes that much memory.
+    plain = io.BytesIO(data[:92] + bytes(4) + data[96:])
     # Many programs leave out the header's marks, about which only a strict reader cares.
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", RuntimeWarning)
-        with mrcfile.open(path, header_only=True, permissive=True) as file:
-            header = file.header
+        fields = MrcInterpreter(plain, permissive=True, header_only=True).header.dtype
+    header = np.frombuffer(data, fields).reshape(()).view(np.recarray)
     try:
         dtype = data_dtype_from_header(header)
     except ValueError:

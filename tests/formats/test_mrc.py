@@ -3,6 +3,7 @@
 import bz2
 import gzip
 import struct
+import tracemalloc
 
 import mrcfile
 import numpy as np
@@ -135,3 +136,16 @@ def test_a_file_that_is_written_again_after_its_header_was_read(path):
     mrcfile.write(path, np.ones((5, 9, 9), "f4"), overwrite=True)
     with pytest.raises(DataError, match="changed while it was being read"):
         list(file.sections([0]))
+
+
+@pytest.mark.parametrize("pack", [bytes, gzip.compress])
+def test_a_huge_extended_header_takes_no_memory(path, pack):
+    patch(path, 92, struct.pack("<i", 10**8))
+    path.write_bytes(pack(path.read_bytes()))
+    tracemalloc.start()
+    try:
+        with pytest.raises(DataError, match="cut short"):
+            list(MrcFile.open(path).sections([0]))
+        assert tracemalloc.get_traced_memory()[1] < 10**7
+    finally:
+        tracemalloc.stop()
