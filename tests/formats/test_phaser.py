@@ -154,5 +154,6 @@ def test_only_a_table_that_can_lose_a_bad_line_is_offered_that(cli):
     Path("bad.sol").write_text("SOLU 6DIM ENSE a EULER 1 2 x FRAC 0 0 0\n")
     assert "--drop-bad-rows" in cli("convert", "bad.sol", "out.csv", status=1).err
     assert "--drop-bad-rows" in cli("compare", "bad.sol", "bad.sol", status=1).err
-    into = ["convert", EXAMPLES / "phaser.sol", "out.sol", "--into", "bad.sol", "--drop-bad-rows"]
+    solutions = support.EXAMPLES / "phaser.sol"
+    into = ["convert", solutions, "out.sol", "--into", "bad.sol", "--drop-bad-rows"]
     assert cli(*into, status=1).err.endswith("; mend the row.\n")  # a template stays whole
