@@ -49,6 +49,7 @@ def watched(name: str, stream: BinaryIO) -> Iterator[Callable[[], None]]:
     _inputs.set((*_inputs.get(), (stream, check)))
     try:
         yield check
+        check()  # a job that only looks may have passed over an error
     finally:
         _inputs.set(tuple(other for other in _inputs.get() if other[0] is not stream))
 

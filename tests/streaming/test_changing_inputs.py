@@ -3,6 +3,7 @@
 import os
 import re
 import shutil
+from contextlib import suppress
 from pathlib import Path
 
 import pytest
@@ -81,3 +82,15 @@ def test_a_change_after_the_last_read_is_not_overwritten(tmp_path):
     with pytest.raises(emrot.DataError, match="changed while"):
         in_place()
     assert path.read_text() == "someone's work"
+
+
+def test_a_job_that_passes_over_errors_still_gives_no_result(tmp_path):
+    (path := tmp_path / "a.txt").write_text("old")
+
+    def look():
+        with open_source(path) as source, suppress(emrot.DataError):
+            path.write_text("longer")
+            source.read(0, 3)
+
+    with pytest.raises(emrot.DataError, match="changed while"):
+        look()
