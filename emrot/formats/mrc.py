@@ -3,6 +3,7 @@
 import bz2
 import gzip
 import io
+import os
 import warnings
 import zlib
 from collections.abc import Callable, Iterable, Iterator
@@ -11,12 +12,13 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-import mrcfile
 import numpy as np
+from mrcfile.mrcinterpreter import MrcInterpreter
 from mrcfile.utils import data_dtype_from_header
 from numpy.typing import NDArray
 
 from emrot.errors import DataError, counted
+from emrot.streaming.output import check_unchanged
 
 Pixels = NDArray[np.float32]
 
@@ -34,11 +36,13 @@ class MrcFile:
     pixel_sizes: tuple[float, ...]  # Å, or 0 where the header states none
     _dtype: np.dtype[Any]
     _offset: int
+    _status: os.stat_result  # when the header was read
 
     @classmethod
     def open(cls, path: Path) -> "MrcFile":
         """Read the header, and refuse a file that is too short for it."""
         with _read_errors(path):
+            status = path.stat()
             header, dtype = _header(path)
             shape = int(header.nz), int(header.ny), int(header.nx)
             if min(shape) < 1 or max(shape[1:]) > _WIDEST or header.nsymbt < 0:
@@ -48,10 +52,10 @@ class MrcFile:
             cell, steps = header.cella.item(), (header.mx, header.my, header.mz)
             sizes = [_pixel_size(cell[axis], int(steps[axis])) for axis in axes]
             offset = header.nbytes + int(header.nsymbt)
-            file = cls(path, shape, axes, tuple(sizes), dtype, offset)
-            with file._stream() as stream:
+            file = cls(path, shape, axes, tuple(sizes), dtype, offset, status)
+            with _open(path) as stream:
                 if isinstance(stream, io.BufferedReader):
-                    file._check_length(path.stat().st_size)
+                    file._check_length(status.st_size)
         return file
 
     def __len__(self) -> int:
@@ -59,12 +63,13 @@ class MrcFile:
 
     def sections(self, numbers: Iterable[int]) -> Iterator[Pixels]:
         """Yield the sections with these numbers, from 0. Rising order is the fastest."""
-        with _read_errors(self.path), self._stream() as stream:
+        with _read_errors(self.path), _open(self.path) as stream:
             for number in numbers:
                 stream.seek(self._offset + number * self._section_bytes)
                 data = stream.read(self._section_bytes)
                 if len(data) < self._section_bytes:
                     self._check_length(stream.tell())
+                check_unchanged(self.path, self._status, os.fstat(stream.fileno()))
                 pixels = np.frombuffer(data, self._dtype).astype(np.float32, copy=False)
                 if not np.isfinite(pixels).all():
                     raise DataError(
@@ -82,11 +87,6 @@ class MrcFile:
     def _section_bytes(self) -> int:
         return self.shape[1] * self.shape[2] * self._dtype.itemsize
 
-    def _stream(self) -> Any:
-        with self.path.open("rb") as stream:
-            opener = _OPENERS.get(stream.read(3), open)
-        return opener(self.path, "rb")
-
     def _check_length(self, size: int) -> None:
         whole = max(size - self._offset, 0) // self._section_bytes
         if whole < len(self):
@@ -96,12 +96,22 @@ class MrcFile:
             )
 
 
+def _open(path: Path) -> Any:
+    with path.open("rb") as stream:
+        opener = _OPENERS.get(stream.read(3), open)
+    return opener(path, "rb")
+
+
 def _header(path: Path) -> tuple[Any, np.dtype[Any]]:
+    with _open(path) as stream:
+        data = stream.read(1024)
+    # mrcfile finds the byte order. It must not see nsymbt, or it takes that much memory.
+    plain = io.BytesIO(data[:92] + bytes(4) + data[96:])
     # Many programs leave out the header's marks, about which only a strict reader cares.
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", RuntimeWarning)
-        with mrcfile.open(path, header_only=True, permissive=True) as file:
-            header = file.header
+        fields = MrcInterpreter(plain, permissive=True, header_only=True).header.dtype
+    header = np.frombuffer(data, fields).reshape(()).view(np.recarray)
     try:
         dtype = data_dtype_from_header(header)
     except ValueError:

@@ -86,7 +86,7 @@ def _what_it_seems(found: Any) -> str:
     ):
         return "It seems to be a selection of rows, such as ind.pkl: give it with `--rows`."
     if is_array and found.ndim == 2:
-        shifts = ", or shifts without their rotations" * (found.shape[1] == 2)
+        shifts = ", or shifts without their rotations" if found.shape[1] == 2 else ""
         return (
             f"Its {found.shape[0]:,}×{found.shape[1]:,} numbers seem to be latent coordinates, "
             f"such as z.pkl{shifts}."

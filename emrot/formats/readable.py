@@ -43,7 +43,9 @@ def _numbers_only(kind: Format, table: TableToWrite) -> TableToWrite:
             return column
         text, numbers = columns.as_text(column), columns.as_numbers(column)
         odd = ~columns.matches(text, _DYNAMO_NUMBER if kind is TBL else f"^{REAL}$")
-        for row in np.flatnonzero(odd & np.isnan(numbers) & ~columns.matches(text, _MISSING))[:1]:
+        is_word = odd & np.isnan(numbers) & ~columns.matches(text, _MISSING)
+        if is_word.any():
+            row = int(is_word.argmax())
             raise DataError(
                 f"{table.path}, column {label}: {text[row].as_py()[:40]!r} is not a number, and a "
                 f"{kind.title} holds only numbers. Change the cell, or write .star or .csv."

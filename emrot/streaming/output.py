@@ -9,22 +9,24 @@ import shutil
 import stat
 import sys
 import tempfile
-from collections.abc import Iterable, Iterator
-from contextlib import ExitStack, contextmanager, suppress
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import ExitStack, contextmanager, nullcontext, suppress
 from contextvars import ContextVar
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, BinaryIO, cast
 
-from emrot.errors import EmrotError, UsageError, notify
+from emrot.errors import DataError, EmrotError, UsageError, notify
 from emrot.streaming.size_limit import limited
 
 PathLike = str | os.PathLike[str]
 
 TOMOGRAM = "{tomogram}"  # in an output's name, it asks for a file for each
 
-# The files that this thread is reading.
-_inputs: ContextVar[tuple[BinaryIO, ...]] = ContextVar("inputs", default=())
+# The files that this thread is reading, each with the check that it has not changed.
+_inputs: ContextVar[tuple[tuple[BinaryIO, Callable[[], None]], ...]] = ContextVar(
+    "inputs", default=()
+)
 # Within `all_or_none`, the outputs that are complete but not yet in place, by their real paths.
 _waiting: ContextVar["dict[Path, _Staged] | None"] = ContextVar("waiting", default=None)
 _STANDARD_STREAMS = {"/dev/stdout": 1, "/dev/stderr": 2}
@@ -33,13 +35,31 @@ _LOST_DATA = (errno.EIO, errno.ENOSPC, errno.EDQUOT, errno.EFBIG, errno.ESTALE)
 
 
 @contextmanager
-def closed_before_replacing(stream: BinaryIO) -> Iterator[None]:
-    """Have an input closed if an output takes its place, since Windows replaces no open file."""
-    _inputs.set((*_inputs.get(), stream))
+def watched(name: str, stream: BinaryIO) -> Iterator[Callable[[], None]]:
+    """Yield the check that an input has not changed, which every output in the block must pass.
+
+    The input is closed if an output takes its place, since Windows replaces no open file.
+    """
+    at_first = os.fstat(stream.fileno())
+
+    def check() -> None:
+        if not stream.closed:
+            check_unchanged(name, at_first, os.fstat(stream.fileno()))
+
+    _inputs.set((*_inputs.get(), (stream, check)))
     try:
-        yield
+        yield check
+        check()  # a job that only looks may have passed over an error
     finally:
-        _inputs.set(tuple(other for other in _inputs.get() if other is not stream))
+        _inputs.set(tuple(other for other in _inputs.get() if other[0] is not stream))
+
+
+def check_unchanged(name: PathLike, before: os.stat_result, now: os.stat_result) -> None:
+    """Refuse an input that has been written to, since its parts may not belong together."""
+    if (now.st_size, now.st_mtime_ns) != (before.st_size, before.st_mtime_ns):
+        raise DataError(
+            f"{name} changed while it was being read. Try again once nothing is writing to it."
+        )
 
 
 def is_per_tomogram(path: PathLike) -> bool:
@@ -68,10 +88,10 @@ def open_output(path: PathLike, overwrite: bool) -> Iterator[BinaryIO]:
 
     ``-`` is standard output, and a name that ends in ``.gz`` is compressed. A file that is
     replaced keeps its permissions, and a symbolic link is followed. An input that is replaced
-    cannot be read after the block.
+    cannot be read after the block. Outputs that are opened in the block appear with this one.
     """
     check_output(path, overwrite)
-    with _write_errors(path):
+    with all_or_none() if _waiting.get() is None else nullcontext(), _write_errors(path):
         is_stream = _is_open_already(path) or (Path(path).exists() and not Path(path).is_file())
         with _spooled(path) if is_stream else _staged(path, overwrite) as stream:
             if str(path).lower().endswith(".gz"):
@@ -80,6 +100,8 @@ def open_output(path: PathLike, overwrite: bool) -> Iterator[BinaryIO]:
                     yield cast(BinaryIO, packed)
             else:
                 yield limited(stream, str(path))
+            for _, check_input in _inputs.get():
+                check_input()
 
 
 @contextmanager
@@ -112,6 +134,7 @@ class _Staged:
     overwrite: bool
     staging: Path
     final: Path
+    replaces_input: bool
 
     @property
     def backup(self) -> Path:
@@ -119,9 +142,12 @@ class _Staged:
 
     def put_in_place(self, keep_old: bool = False) -> None:
         has_old_permissions = True
-        if self.final.exists():
+        if self.backup.exists():  # the old file has been moved aside
+            has_old_permissions = _copy_attributes(self.backup, self.staging)
+        elif self.final.exists():
             has_old_permissions = _copy_attributes(self.final, self.staging)
-            _close_inputs(self.final)
+            for stream in _readers(self.final):
+                stream.close()
             if keep_old:
                 self._keep_old()
         self.staging.replace(self.final)
@@ -147,12 +173,27 @@ class _Staged:
 
 
 def _put_all_in_place(files: list[_Staged]) -> None:
+    """Rename the files, in an order that does the least harm if a kill comes in between.
+
+    An old file beside a new one would pass for its partner, while a missing one is noticed. So all
+    old files but the first are moved aside. Inputs stay to the last, so the job can be run again.
+    """
+    files = sorted(files, key=lambda file: file.replaces_input)
+    if len(files) == 1:  # one rename has nothing to undo
+        with _write_errors(files[0].path):
+            check_output(files[0].path, files[0].overwrite)
+            files[0].put_in_place()
+        return
     with ExitStack() as undo:
         for file in files:
             check_output(file.path, file.overwrite)  # it may have appeared in the meantime
             with _write_errors(file.path):
                 file.staging.stat()  # if it is gone, taking it back would cost the old file
                 undo.callback(file.take_back)
+                if file is not files[0] and not file.replaces_input and file.final.exists():
+                    file.final.replace(file.backup)
+        for file in files:
+            with _write_errors(file.path):
                 file.put_in_place(keep_old=True)
         undo.pop_all()
     with ExitStack() as cleanup:  # which goes on to the end, even after Ctrl-C
@@ -212,30 +253,28 @@ def _spooled(path: PathLike) -> Iterator[BinaryIO]:
 
 @contextmanager
 def _staged(path: PathLike, overwrite: bool) -> Iterator[BinaryIO]:
-    """Yield a stream to a new file beside `path`, which takes its place after the block."""
+    """Yield a stream to a new file beside `path`, which then waits to take its place."""
     final = Path(os.path.realpath(path))
     staging = final.with_name(f".emrot-{os.urandom(6).hex()}.tmp")
     # From its first byte, the new file is no more open to others than the old one.
     mode = final.stat().st_mode & 0o777 | 0o600 if final.exists() else 0o666
-    file = _Staged(path, overwrite, staging=staging, final=final)
+    file = _Staged(path, overwrite, staging, final, replaces_input=bool(_readers(final)))
     waiting = _waiting.get()
+    assert waiting is not None
     nameless = _open_nameless(final.parent, mode)
     try:
         with nameless or _create(staging, mode) as stream:
             yield stream
-            check_output(path, overwrite)  # it may have appeared in the meantime
             _flush(stream, to_disk=final.exists())
             if nameless and not _link(nameless, staging):
                 with _create(staging, mode) as copy:
                     nameless.seek(0)
                     shutil.copyfileobj(nameless, copy)
                     _flush(copy, to_disk=final.exists())
-        if waiting is None:
-            file.put_in_place()
-        elif (first := waiting.setdefault(final, file)) is not file:
+        if (first := waiting.setdefault(final, file)) is not file:
             raise UsageError(f"Two outputs, {first.path} and {path}, are one file: rename one.")
     finally:
-        if not waiting or waiting.get(final) is not file:
+        if waiting.get(final) is not file:
             staging.unlink(missing_ok=True)
 
 
@@ -300,7 +339,7 @@ def _copy_attributes(old: Path, new: Path) -> bool:
     return new.stat().st_mode == status.st_mode
 
 
-def _close_inputs(path: Path) -> None:
-    for stream in _inputs.get():
-        if not stream.closed and os.path.samestat(os.fstat(stream.fileno()), path.stat()):
-            stream.close()
+def _readers(path: Path) -> list[BinaryIO]:
+    """Return the open inputs that are this file."""
+    streams = [stream for stream, _ in _inputs.get() if not stream.closed and path.exists()]
+    return [x for x in streams if os.path.samestat(os.fstat(x.fileno()), path.stat())]

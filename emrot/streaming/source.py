@@ -3,6 +3,7 @@
 import codecs
 import gzip
 import io
+import re
 import sys
 import tempfile
 import threading
@@ -15,11 +16,12 @@ from pathlib import Path
 from typing import BinaryIO
 
 from emrot.errors import DataError, Notices, UsageError
-from emrot.streaming.output import PathLike, closed_before_replacing
+from emrot.streaming.output import PathLike, watched
 from emrot.streaming.size_limit import limited
 
 LONGEST_LINE = 4 << 20
 MOST_COLUMNS = 10_000
+LARGEST_PICKLE = 2**32 - 1  # bytes of an array, in protocol 3; and so of a file
 HEAD = 256 << 10  # formats are recognised from this much
 _BLOCK = 1 << 20
 _LONG_LINE = f"the line is longer than {LONGEST_LINE >> 20} MB"
@@ -38,12 +40,19 @@ class Source:
     `head` holds the first bytes, from which the format is recognised.
     """
 
-    def __init__(self, name: str, stream: BinaryIO, cleanup: ExitStack) -> None:
+    def __init__(
+        self,
+        name: str,
+        stream: BinaryIO,
+        cleanup: ExitStack,
+        check_unchanged: Callable[[], None] | None = None,
+    ) -> None:
         self.name = name
         self.notices = Notices()
         self.encoding = "utf-8"  # of the original; the stream is never wider than one byte
         self.cr_only = False
         self._cleanup = cleanup
+        self._check_unchanged = check_unchanged
         self._lock = threading.Lock()
         self._progress = progress.get()
         self._use(stream)
@@ -98,11 +107,19 @@ class Source:
         return data
 
     def read(self, offset: int, size: int) -> bytes:
-        """Return `size` bytes from `offset` on, or fewer at the end of the file."""
+        """Return `size` bytes from `offset` on, or fewer at the end of the file.
+
+        Each read checks that the file is as it was opened, so no result mixes two versions.
+        """
         with self._lock:
             try:
                 self._stream.seek(offset)
-                return self._stream.read(size)
+                data = self._stream.read(size)
+                if len(data) < min(size, self.size - offset):
+                    raise DataError(f"{self.name} became shorter while it was being read.")
+                if self._check_unchanged:
+                    self._check_unchanged()
+                return data
             except OSError as error:
                 raise DataError(f"{self.name}: cannot read: {error.strerror}.") from None
 
@@ -110,10 +127,7 @@ class Source:
         """Yield the offset and bytes of runs of whole lines, each of about `size` bytes."""
         while start < stop:
             end = min(self.line_end(start + size - 1), stop) if start + size < stop else stop
-            data = self.read(start, end - start)
-            if len(data) < end - start:
-                raise DataError(f"{self.name} became shorter while it was being read.")
-            yield start, data
+            yield start, self.read(start, end - start)
             start = end
 
     def line_end(self, offset: int) -> int:
@@ -174,10 +188,9 @@ def open_source(path: PathLike) -> Iterator[Source]:
         except OSError as error:
             raise UsageError(f"{name}: cannot read: {error.strerror}.") from None
         if is_stdin or not Path(path).is_file():
-            stream = _temporary_copy(name, _blocks(stream), cleanup)
+            source = Source(name, _temporary_copy(name, _blocks(stream), cleanup), cleanup)
         else:
-            cleanup.enter_context(closed_before_replacing(stream))
-        source = Source(name, stream, cleanup)
+            source = Source(name, stream, cleanup, cleanup.enter_context(watched(name, stream)))
         if not source.size:
             raise DataError(f"{name}: the file is empty.")
         yield source
@@ -191,6 +204,15 @@ def bytes_source(name: str, data: bytes) -> Source:
 def suffix_of(path: PathLike) -> str:
     """Return a file's extension in lower case, looking past ``.gz``."""
     return Path(str(path).lower().removesuffix(".gz")).suffix
+
+
+def begins_as_pickle(name: str, head: bytes) -> bool:
+    """Tell whether a file is a pickle, by its mark or else by its name.
+
+    Protocols 0 and 1 have no mark, and nor have the archives that PyTorch saves.
+    """
+    unmarked = suffix_of(name) == ".pkl" and head.startswith((b"(", b"c", b"]", b"}", b"PK"))
+    return unmarked or bool(re.match(rb"\x80[\2-\5]", head))
 
 
 def decode(data: bytes) -> str:
@@ -223,12 +245,18 @@ def _temporary_copy(name: str, blocks: Iterable[bytes], cleanup: ExitStack) -> B
 
 def _checked(name: str, blocks: Iterable[bytes]) -> Iterator[bytes]:
     """Pass blocks on, but stop at what no table has, before it fills the disk."""
-    is_text = False
+    is_text = is_pickle = False
     line, length = 1, 0  # of the line that is under way
     repeats = 0
     for number, block in enumerate(blocks):
         if number == 0:
             is_text = bool(_wide_encoding(block)) or not _is_binary(block)
+            is_pickle = begins_as_pickle(name, block)
+        if is_pickle:  # it has no lines, and a whole array of it may be zeros
+            if number * _BLOCK > LARGEST_PICKLE:
+                raise DataError(f"{name}: a pickle is at most 4 GB.")
+            yield block
+            continue
         if is_text:
             ends = [at for at in (block.find(b"\n"), block.find(b"\r")) if at >= 0]
             length += min(ends, default=len(block))
@@ -245,7 +273,7 @@ def _checked(name: str, blocks: Iterable[bytes]) -> Iterator[bytes]:
 
 def _is_binary(head: bytes) -> bool:
     """Tell whether a file is gzip, or of a binary format, whose header has zeros."""
-    return head.startswith(b"\x1f\x8b") or 0 in head[:16]
+    return head.startswith(b"\x1f\x8b") or 0 in head[:256]
 
 
 def _wide_encoding(head: bytes) -> str:

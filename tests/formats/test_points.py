@@ -1,5 +1,6 @@
 """copick, the Portal, ArtiaX, IMOD and PEET. P is in Å from the centre of the first voxel."""
 
+import gzip
 import json
 import shutil
 import struct
@@ -349,3 +350,56 @@ def test_one_size_for_all_tomograms_is_said(cli):
     sizes = [word for axis in "xyz" for word in ("--fill", f"tomogram_size_{axis}=4000")]
     said = cli("convert", DATA / "relion5.star", "a.tbl", *sizes).err
     assert "Every tomogram is taken to have the size from --fill" in said
+
+
+def test_a_gzipped_model_with_a_long_name_is_not_taken_for_text(cli):
+    model = model_bytes([[np.full((500_000, 3), 64)]])
+    Path("a.mod.gz").write_bytes(gzip.compress(model[:8] + b"IMOD-NewModel" + model[21:], 1))
+    assert "500,000 rows" in cli("info", "a.mod.gz").out
+
+
+@pytest.mark.parametrize(
+    "command",
+    [
+        "convert points.ndjson out.json --angpix 8",
+        "convert picks.json out.ndjson --out-angpix 8",
+        "expand picks.json out.json --sym C2",
+        "expand points.ndjson out.ndjson --sym C2",
+    ],
+)
+def test_a_file_too_large_to_be_read_again_gets_a_notice(cli, monkeypatch, command):
+    _, source, output, *_ = words = [*command.split(), "--overwrite"]
+    Path("picks.json").write_text(json.dumps(picks(points=[{"location": POINT["location"]}] * 9)))
+    cli(*words)
+    size = Path(output).stat().st_size
+    assert Path(source).stat().st_size < size
+    for limit, is_said in ((size, False), (size - 1, True)):
+        monkeypatch.setattr("emrot.formats.json_points._LARGEST_FILE", limit)
+        assert ("emrot cannot read it again" in cli(*words).err) == is_said
+        cli("info", output, status=int(is_said))
+
+
+@pytest.mark.parametrize(("size", "unit"), [(800, -12), (8, -10), (0.8, -9), (8e-4, -6)])
+def test_a_models_pixel_size_in_any_unit(cli, size, unit):
+    """The units are those of IMOD's imodel.h: pm, Å, nm and µm."""
+    model = bytearray(model_bytes([[[P / VOXEL + IMOD_FIRST]]]))
+    struct.pack_into(">fi", model, 216, size, unit)
+    Path("a.mod").write_bytes(model)
+    cli("convert", "a.mod", "a.json")
+    assert_allclose(xyz(json.loads(Path("a.json").read_text())["points"][0]), P)
+
+
+@pytest.mark.parametrize("ending", [".json", ".json.gz"])
+@pytest.mark.parametrize("parts", [["ana", "1", "ribo.80S"], ["a.b", "1.5", "ribo"]], ids="_".join)
+def test_a_copick_name_may_hold_dots(cli, parts, ending):
+    cli("convert", "points.ndjson", name := "_".join(parts) + ending, "--angpix", VOXEL)
+    data = Path(name).read_bytes()
+    top = json.loads(data if ending == ".json" else gzip.decompress(data))
+    assert [top["user_id"], top["session_id"], top["pickable_object_name"]] == parts
+
+
+@pytest.mark.parametrize("points", [{"points": None}, {}], ids=["null", "absent"])
+def test_copicks_points_are_optional(cli, points):
+    top = {key: value for key, value in picks().items() if key != "points"}
+    Path("picks.json").write_text(json.dumps(top | points))
+    assert "0 rows" in cli("info", "picks.json").out

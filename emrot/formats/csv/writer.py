@@ -37,7 +37,9 @@ def write_csv(stream: BinaryIO, table: TableToWrite) -> None:
         )
         # A line of nothing but separators is passed over, so an empty row needs quotes.
         empty = np.flatnonzero(columns.lengths(written[0]) == 0)
-        for others in written[1:] if len(empty) else ():
+        for others in written[1:]:
+            if not len(empty):
+                break
             empty = empty[columns.lengths(others)[empty] == 0]
         first = columns.with_cells(written[0], empty, columns.repeated('""', len(empty)))
         return join_rows([first, *written[1:]], separator)

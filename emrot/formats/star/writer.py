@@ -32,7 +32,8 @@ def _write_loop(stream: BinaryIO, table: TableToWrite) -> None:
     numbered = "bare-labels" not in table.style
     lines = [*_opening(table), "loop_"]
     lines += [f"_{label} #{n}" if numbered else f"_{label}" for n, label in enumerate(labels, 1)]
-    lines += [""] if "gap" in table.style else []
+    if "gap" in table.style:
+        lines.append("")
     stream.write("".join(f"{line}\n" for line in lines).encode())
 
     def encode(chunk: Columns) -> memoryview:

@@ -40,7 +40,7 @@ def convert_into(
         kind = output_format(document, wanted.path)
         destination = Destination.of(document, wanted.path, kind, wanted.overwrite, wanted.decimals)
         wanted.note_idle_decimals(destination, template.notices)
-        if not destination.keeps_bytes:
+        if destination.format is not document.format:
             raise UsageError(
                 f"With `--into`, the output is a copy of {template.name}: keep its format."
             )
