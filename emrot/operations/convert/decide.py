@@ -13,7 +13,7 @@ from emrot.operations.destination import Destination, changes_separator, output_
 from emrot.options import ColumnNames
 from emrot.particles import ParticleTable
 from emrot.particles.opening.sources import checked_value
-from emrot.presets import OUTPUT_SIZE, Preset, all_presets, resolve
+from emrot.presets import OUTPUT_SIZE, TILT_SIZE, Preset, all_presets, resolve
 from emrot.streaming import Format, PathLike, suffix_of
 from emrot.streaming.output import TOMOGRAM, is_per_tomogram
 
@@ -219,7 +219,7 @@ def _asks_for_more_than_angles(
 ) -> bool:
     """Tell whether the options ask for new names or voxels, and an export would keep all else."""
     options = table.options
-    is_sized = table.tomograms or "tomogram_size_x" in (options["fill"] or ())
+    is_sized = table.tomograms or {"tomogram_size_x", TILT_SIZE} & {*(options["fill"] or ())}
     is_asked = wanted.paths.options or is_sized or wanted.out_angpix is not None
     layout = target.tables[kind.name]
     is_whole = kind.fixed_labels or (layout.volumes and {*table.block.labels} <= {*layout.columns})

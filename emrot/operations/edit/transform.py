@@ -15,6 +15,7 @@ from emrot.options import InputOptions, Unpack
 from emrot.parsing import vector
 from emrot.particles import Particles, ParticleTable, Rotations, Units, note_bodies
 from emrot.presets import ConventionLike
+from emrot.presets import PIXEL_SIZES
 from emrot.rotations import turned
 from emrot.streaming import Floats
 from emrot.values.lists import describe_rotation
@@ -251,8 +252,9 @@ def _with_each_pixel_size(table: ParticleTable) -> ParticleTable:
     sources = table.sources
     if "pixel_size" not in sources.replaced:
         return table
-    given = {name: value for name, value in sources.given.items() if name not in sources.replaced}
-    columns = ChainMap(dict(sources.replaced), cast(Any, sources.columns))
+    own = {name: source for name, source in sources.replaced.items() if name in PIXEL_SIZES}
+    given = {name: value for name, value in sources.given.items() if name not in own}
+    columns = ChainMap(own, cast(Any, sources.columns))
     stated = replace(table, sources=replace(sources, columns=columns, given=given, replaced={}))
     with suppress(DataError):  # sizes that are no use are rightly replaced
         parts = stated.map(lambda rows: np.unique(Units(stated).read(rows, "pixel_size")))

@@ -4,18 +4,19 @@ This is the only code that knows which pixel size belongs to which length.
 """
 
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import dataclass, field
 
 import numpy as np
 
 from emrot.errors import DataError
+from emrot.particles.opening.field_columns import FieldSource
 from emrot.particles.opening.table import ParticleTable
 from emrot.presets import ColumnRule
 from emrot.presets.fields import BOX_UNIT, LENGTHS, PIXEL_SIZES, TILT_SIZE, components, split_axis
 from emrot.streaming import Floats, Mask, Rows
 from emrot.streaming import compute as pc
 
-_REPLACED = "`--angpix` takes the place of the table's {}."
 _MARGIN = 20.0  # Å or voxels; offsets and refinement may take a particle just over the edge
 
 
@@ -88,8 +89,13 @@ class Units:
         angpix = self.table.options["angpix"]
         if angpix and "pixel_size" not in self.table.sources.given:
             self.table.used.add("angpix")
-            if stated := self.table.sources.columns.get("pixel_size"):
-                self.table.notices.add(_REPLACED.format(stated.label))
+            if (stated := self._stated(rows, "pixel_size")) is not None:
+                label = self.table.sources.columns["pixel_size"].label
+                for size in stated[_differ(np.full(len(rows), angpix), stated)][:1]:
+                    self.table.notices.add(
+                        f"For the map, `--angpix` takes the place of the table's {label}: "
+                        f"{angpix:g} Å, not {size:g} Å."
+                    )
             return widths // 2 * angpix
         return widths // 2 * self._pixel_size(rows, "pixel_size")
 
@@ -104,7 +110,14 @@ class Units:
 
     def box_width(self, rows: Rows) -> Floats:
         """Return the width of each box in Å."""
-        return self._box(rows) * self._pixel_size(rows, "pixel_size")
+        boxes, sizes = self._box(rows), self._pixel_size(rows, "pixel_size")
+        self._check_downsampling(rows, boxes, sizes)
+        return boxes * sizes
+
+    def overrules_table(self, rows: Rows, name: str) -> bool:
+        """Tell whether an option or the list of tomograms gives another size than the table."""
+        stated = self._stated(rows, name)
+        return stated is not None and bool(_differ(self._read(rows, name), stated).any())
 
     def no_pixel_size(self) -> DataError:
         return DataError(
@@ -116,11 +129,27 @@ class Units:
         sources = self.table.sources
         if name in sources.given:
             self.table.used.add(name)
-            return np.full(len(rows), float(sources.given[name]))
-        if name in sources.listed:
-            found, places = self.table.tomograms_of(rows)
-            return np.array([tomogram.fields[name] for tomogram in found], float)[places]
-        source = sources.columns[name]
+            values = np.full(len(rows), float(sources.given[name]))
+        elif name in sources.listed:
+            values = self._listed(rows, name)
+        else:
+            return self._column(rows, name, sources.columns[name])
+        self._note_overruled(rows, name, values)
+        return values
+
+    def _listed(self, rows: Rows, name: str) -> Floats:
+        found, places = self.table.tomograms_of(rows)
+        return np.array([tomogram.fields[name] for tomogram in found], float)[places]
+
+    def _stated(self, rows: Rows, name: str) -> Floats | None:
+        """Return the table's own values of a field, whether or not they are the ones in use."""
+        sources = self.table.sources
+        if source := sources.replaced.get(name) or sources.columns.get(name):
+            with suppress(DataError):  # what cannot be read is rightly replaced
+                return self._column(rows, name, source)
+        return None
+
+    def _column(self, rows: Rows, name: str, source: FieldSource) -> Floats:
         stored = self.table.numbers(rows, source.label, source.in_optics)
         if source.rule.choices:
             words = np.array(pc.ascii_upper(rows.text(source.label)).to_pylist())
@@ -217,22 +246,66 @@ class Units:
             self.table.notices.remark(f"{rule.label} is measured from the micrograph's {edge}.")
         return 1 - fractions if rule.flips and flip_y else fractions
 
-    def _note_replaced_size(self) -> None:
-        sources = self.table.sources
-        notice = _REPLACED.format(next(iter(sources.replaced.values())).label)
-        if "position_z" in sources.columns:
-            if sources.unit("position") == "angstrom":
+    def _note_overruled(self, rows: Rows, name: str, values: Floats) -> None:
+        """Name both values wherever the table or the list has another than the one in use."""
+        table, sources, known = self.table, self.table.sources, self.table.tomograms
+        is_angpix = name in PIXEL_SIZES and sources.given.get(name) == table.options["angpix"]
+        winner = "`--angpix`" if is_angpix else f"`--fill {name}`"
+        others, more = dict[str, Floats](), ""
+        if known and name in sources.listed:
+            winner = f"The list in {known.origin}"
+        elif known and name in known.fields and sources.has("micrograph"):
+            with suppress(DataError):  # the option may stand in for a tomogram that is not listed
+                others[f"the list's {name}"] = self._listed(rows, name)
+        if (stated := self._stated(rows, name)) is not None:
+            source = sources.replaced.get(name) or sources.columns[name]
+            others[f"the table's {source.label}"] = stated
+        if others and "position_z" in sources.columns:
+            in_voxels = sources.unit("position") != "angstrom"
+            if is_angpix and not in_voxels:
                 return  # it only sets the output's voxels, and every length stays what it was
-            notice += " It does not rescale the positions; `--out-angpix` does."
-        self.table.notices.add(notice)
+            if is_angpix:
+                more = " It does not rescale the positions; `--out-angpix` does."
+            elif name == TILT_SIZE and in_voxels and "position_pixel_size" in sources.columns:
+                more = (
+                    " The table's coordinates are read in the voxels that it states. If they count "
+                    "in others, give their size with `--angpix`."
+                )
+        unit = " Å" if name.endswith("pixel_size") else ""
+        for loser, old in others.items():
+            for row in np.flatnonzero(_differ(values, old))[:1]:
+                table.notices.add(
+                    f"{winner} takes the place of {loser}: {values[row]:g}{unit}, not "
+                    f"{old[row]:g}{unit}.{more}"
+                )
+
+    def _check_downsampling(self, rows: Rows, boxes: Floats, sizes: Floats) -> None:
+        """Refuse half of a downsampling, which would scale shifts that are fractions of the box."""
+        sources = self.table.sources
+        halves = {"box", "pixel_size"} & {*sources.replaced}
+        if len(halves) != 1 or sources.unit("shift") != BOX_UNIT:
+            return
+        old_boxes, old_sizes = self._stated(rows, "box"), self._stated(rows, "pixel_size")
+        if old_boxes is None or old_sizes is None:
+            return
+        widths = old_boxes * old_sizes
+        fitting = boxes if "box" in halves else 2 * np.rint(widths / sizes / 2)
+        is_doubtful = (widths > 0) & _differ(fitting, old_boxes)
+        if "pixel_size" in halves:  # one that fits no smaller, even box can only be a correction
+            is_doubtful &= (fitting < old_boxes) & ~_differ(fitting * sizes, widths)
+        for row in np.flatnonzero(is_doubtful)[:1]:
+            raise DataError(
+                f"The shifts in {self.table.name} are fractions of a box of {old_boxes[row]:g} "
+                f"pixels of {old_sizes[row]:g} Å. For downsampled images, give both `--angpix "
+                f"{widths[row] / fitting[row]:g}` and `--fill box={fitting[row]:g}`. If the table "
+                f"is wrong, give both `--angpix {sizes[row]:g}` and `--fill box={boxes[row]:g}`."
+            )
 
     def _pixel_size(self, rows: Rows, name: str) -> Floats:
         """Return one of the pixel sizes. The images' own serves wherever another is not stated."""
         sources = self.table.sources
         sizes = self._read(rows, name) if sources.states(name) else np.zeros(len(rows))
         usable = (sizes > 0) & (sizes < np.inf)
-        if sources.replaced and name in sources.given and name in PIXEL_SIZES:
-            self._note_replaced_size()
         if name != "pixel_size":
             if usable.all():
                 return sizes
@@ -244,6 +317,11 @@ class Units:
             cause = f"the pixel size is {sizes[row]:g}; give it in Å with `--angpix`"
             raise rows.error(row, cause, sources.columns[name].label)
         return sizes
+
+
+def _differ(sizes: Floats, others: Floats) -> Mask:
+    """Mark the sizes that differ by more than files round them."""
+    return ~(np.abs(sizes - others) <= 1e-4 * np.abs(sizes))
 
 
 def vectors_in_pixels(

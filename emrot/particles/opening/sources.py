@@ -1,4 +1,7 @@
-"""Where each common field of a table comes from: a column, the list of tomograms, or the user."""
+"""Where each common field of a table comes from: a column, the list of tomograms, or the user.
+
+A size that several of them state is the user's, or else the list's, or else the table's.
+"""
 
 import math
 from collections.abc import Collection, Iterable, Mapping
@@ -27,6 +30,7 @@ from emrot.presets.fields import (
 _DERIVED_FROM = {"index": ["image"], "stack": ["image"], "image": ["index", "stack"]}
 # One value for all rows would make no sense for these.
 _DIFFER_BY_ROW = ("uid", "id", "index", "original_image", "tube", "track_length", "filament_angle")
+_SIZES = (*PIXEL_SIZES, TILT_SIZE, "box")
 _FILLABLE = [name for name in (*NUMBERS, *COUNTS, *TEXTS) if name not in _DIFFER_BY_ROW]
 
 
@@ -36,7 +40,7 @@ class FieldSources:
 
     columns: Mapping[str, FieldSource]
     given: FillValues
-    replaced: Mapping[str, FieldSource]  # the pixel sizes that --angpix overrides
+    replaced: Mapping[str, FieldSource]  # the columns of the sizes that an option overrides
     listed: Collection[str]  # the fields that each row gets from its tomogram, by --tomograms
 
     @classmethod
@@ -54,12 +58,10 @@ class FieldSources:
         if options["shift_box"] is not None:
             _count_in_pixels(columns.labelled, options["shift_box"], used)
         given = _filled_values(options["fill"] or {}, columns, table.notices, used)
-        replaced = {}
         if options["angpix"] is not None:
             for name in _given_by_angpix(columns, given, angpix_only_if_missing):
                 given[name] = checked_value("pixel_size", options["angpix"], "`--angpix`")
-                if name in columns:
-                    replaced[name] = columns.labelled.pop(name)
+        replaced = {x: columns.labelled.pop(x) for x in _SIZES if x in given and x in columns}
         # A tomogram's size is in the pixels that its list states.
         offered = tomograms.fields if tomograms else []
         listed = [x for x in offered if x not in given and (x not in columns or x == TILT_SIZE)]
@@ -157,10 +159,10 @@ def _count_in_pixels(columns: dict[str, FieldSource], box: int, used: set[str]) 
 def _filled_values(
     fill: FillValues, columns: FieldColumns, notices: Notices, used: set[str]
 ) -> dict[str, float | str]:
-    """Return the values of --fill that the table lacks, and give notice of the others."""
+    """Return the values of --fill that are sizes or that the table lacks, and name the others."""
     given = {name: checked_value(name, value) for name, value in fill.items()}
     for name in fill:
-        source = columns.labelled[name] if name in columns else None
+        source = columns.labelled[name] if name in columns and name not in _SIZES else None
         if source and not (name == "micrograph" and source.rule.numbered):
             reason = f"the table has {source.label}"
         elif name == "image":

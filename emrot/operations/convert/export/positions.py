@@ -43,7 +43,7 @@ def output_voxel(table: ParticleTable, target: Preset, layout: TableLayout) -> s
     if not table.has_volumes:
         return ""
     own, tilt = sources.columns.get("position_pixel_size"), sources.columns.get(TILT_SIZE)
-    if own and tilt and own.label == tilt.label:
+    if own and tilt and own.label == tilt.label and not _list_disagrees(table):
         return ""
     has_none = not sources.has("position_pixel_size") and sources.unit("position") == "angstrom"
     if sources.states(TILT_SIZE):
@@ -55,6 +55,13 @@ def output_voxel(table: ParticleTable, target: Preset, layout: TableLayout) -> s
             "are binned, give tomograms.star with `--tomograms`, or the size with `--out-angpix`."
         )
     return ""
+
+
+def _list_disagrees(table: ParticleTable) -> bool:
+    """Tell whether --tomograms has another tilt series' pixel size than the table, for any row."""
+    units = Units(table)
+    is_listed = TILT_SIZE in table.sources.listed and table.sources.has("micrograph")
+    return is_listed and any(table.map(lambda rows: units.overrules_table(rows, TILT_SIZE)))
 
 
 def check_positions(

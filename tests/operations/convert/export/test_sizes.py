@@ -1,0 +1,94 @@
+"""Sizes that are stated twice, and the pixel that each output counts in."""
+
+import pickle
+import shutil
+from pathlib import Path
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+
+from tests.scene import CENTRED, COORDINATES, ORIGINS, notices, particles_of, xyz
+from tests.support import ROOT, relion_matrices, relion_tables, write_star
+
+LIST = "--tomograms tomograms.star"
+TILT = "rlnTomoTiltSeriesPixelSize"
+SIZE = "--fill tomogram_size_x=4000 --fill tomogram_size_y=4000 --fill tomogram_size_z=2000"
+CENTRES = [[792, 1616, 396], [800, 1600, 400]]  # of relion4.star: 2 Å × coordinate − origin
+
+
+@pytest.fixture
+def convert(cli, tmp_path):
+    shutil.copytree(ROOT / "tests/data/tomography", tmp_path, dirs_exist_ok=True)
+    return lambda command, status=0: cli("convert", *command.split(), status=status)
+
+
+def said(result, words):
+    return sum(words in notice for notice in notices(result))
+
+
+@pytest.mark.parametrize("target", ["relion", "relion-4", "relion-5", "relion-import"])
+@pytest.mark.parametrize("truth", [LIST, f"{SIZE} --fill tilt_pixel_size=2"])
+def test_a_binned_size_under_the_tilt_series_label_gives_way(convert, target, truth):
+    table = particles_of("relion5_picks.star").assign(**{TILT: 8.0})
+    write_star({"particles": table}, "binned.star")
+    result = convert(f"binned.star o.star --to {target} {truth}")
+    assert said(result, f"{TILT}: 2 Å, not 8 Å") == 1
+    out = particles_of("o.star")
+    assert list(out[TILT]) == [2]
+    # RELION 5's getPosition: centred / the optics' pixel size + half of the list's size.
+    pixels = out[CENTRED] / 2 + [2000, 2000, 1000] if target == "relion-5" else out[COORDINATES]
+    assert_allclose(pixels, [[400, 800, 200]])
+
+
+def test_coordinates_go_to_the_pixels_of_the_list(convert):
+    Path("tomograms.star").write_text(
+        Path("tomograms.star").read_text().replace("2.0 4 4000 4000 1200", "1.0 4 4000 4000 1200")
+    )
+    assert said(convert(f"relion4.star o.star --to relion-4 {LIST}"), "1 Å, not 2 Å") == 1
+    out = particles_of("o.star")
+    assert list(out[TILT]) == [2, 1]
+    assert_allclose(out[COORDINATES], [[400, 800, 200], [800, 1600, 400]])
+
+
+def test_an_option_comes_before_the_list(convert):
+    result = convert(f"relion4.star o.star --to relion-5 {LIST} --fill tomogram_size_z=1000")
+    assert said(result, "tomogram_size_z: 1000, not 2000") == 1
+    assert_allclose(particles_of("o.star")[CENTRED[2]], 400 - 1000)
+
+
+def test_angpix_reaches_the_optics_block(convert):
+    write_star(relion_tables(), "a.star")
+    result = convert("a.star o.star --to relion-3.1 --angpix 2.1")
+    assert said(result, "rlnImagePixelSize: 2.1 Å, not 2 Å") == 1
+    assert set(particles_of("o.star").rlnImagePixelSize) == {2.1}
+
+
+@pytest.fixture
+def origins(convert):
+    """Write cryoDRGN's files for a box of 256 pixels of 1 Å, and return the origins in Å."""
+    particles = relion_tables()["particles"]
+    origins = particles[ORIGINS[:2]].to_numpy()
+    Path("pose.pkl").write_bytes(pickle.dumps((relion_matrices(particles), origins / 256)))
+    ctf = np.tile([256, 1, 9000, 9100, 5, 300, 2.7, 0.1, 0], (len(origins), 1))
+    Path("ctf.pkl").write_bytes(pickle.dumps(ctf))
+    return origins
+
+
+@pytest.mark.parametrize(
+    ("sizes", "box", "scale"),
+    [("2 --fill box=128", 128, 1), ("2 --fill box=256", 256, 2), ("1.05", 256, 1.05)],
+)
+def test_fractions_take_the_box_and_the_pixel_together(convert, origins, sizes, box, scale):
+    convert(f"pose.pkl o.star --passthrough ctf.pkl --angpix {sizes}")
+    out = particles_of("o.star")
+    assert_allclose(out[ORIGINS[:2]], origins * scale, atol=1e-5)
+    assert set(out.rlnImageSize) == {box}
+
+
+@pytest.mark.usefixtures("origins")
+@pytest.mark.parametrize("half", ["--angpix 2", "--fill box=128", "--angpix 2 --into a.star"])
+def test_half_of_a_downsampling_is_refused(convert, half):
+    write_star(relion_tables(), "a.star")
+    refusal = convert(f"pose.pkl o.star --passthrough ctf.pkl {half}", status=1).err
+    assert "give both --angpix 2 and --fill box=128" in refusal
