@@ -83,7 +83,7 @@ def convert_file(
         Input columns with no common field, to copy to a STAR or CSV export. ``*`` matches.
     out_angpix
         The size in Å of the output's voxels. The default is the tilt series' pixel for RELION 4
-        and 5, and otherwise the input's voxel.
+        and 5, the images' pixel for RELION 3.0, and otherwise the input's voxel.
     out_tomograms
         Where to write Dynamo's map of the numbers that the export gives to the tomograms.
     out_ctf

@@ -42,6 +42,7 @@ def plan_export(
     table = identities.with_tomogram_name(table, layout)
     table = positions.with_tilt_pixels(table, target, layout)
     voxel = positions.output_voxel(table, target, layout)
+    layout = positions.in_one_pixel(table, target, layout, voxel)
     possible = _possible_fields(table, layout, voxel)
     is_placed = "position_x" in possible
     folded = components("shift") if layout.positions_include_shift and is_placed else []

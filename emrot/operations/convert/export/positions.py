@@ -42,6 +42,9 @@ def output_voxel(table: ParticleTable, target: Preset, layout: TableLayout) -> s
         return OUTPUT_SIZE
     if not table.has_volumes:
         return ""
+    if _has_one_pixel(layout) and sources.states("pixel_size"):
+        is_other = sources.pixel_size_field(sources.unit("position")) == "position_pixel_size"
+        return "pixel_size" if is_other else ""
     own, tilt = sources.columns.get("position_pixel_size"), sources.columns.get(TILT_SIZE)
     if own and tilt and own.label == tilt.label and not _list_disagrees(table):
         return ""
@@ -55,6 +58,34 @@ def output_voxel(table: ParticleTable, target: Preset, layout: TableLayout) -> s
             "are binned, give tomograms.star with `--tomograms`, or the size with `--out-angpix`."
         )
     return ""
+
+
+def in_one_pixel(
+    table: ParticleTable, target: Preset, layout: TableLayout, voxel: str
+) -> TableLayout:
+    """Return the layout with all lengths in the output's voxels, if it can state only one size."""
+    if voxel in ("", "pixel_size") or not (table.has_volumes and _has_one_pixel(layout)):
+        return layout
+    if table.sources.has("image"):
+        table.notices.add(
+            f"{target.title} has one pixel size for positions, shifts and images, which is now "
+            "that of the output's voxels. Extract the particles again, unless they have that size."
+        )
+    fields = {
+        name: tuple(replace(x, unit="voxel") if x.unit == "pixel" else x for x in rules)
+        for name, rules in layout.fields.items()
+    }
+    fields["position_pixel_size"] = fields.pop("pixel_size")
+    return replace(layout, fields=fields)
+
+
+def _has_one_pixel(layout: TableLayout) -> bool:
+    """Tell whether volumes' positions count in the images' pixels, as no other size is stated."""
+    position, pixel, voxel = (
+        layout.rule_for_writing(name, True)
+        for name in ("position_z", "pixel_size", "position_pixel_size")
+    )
+    return bool(position and position.unit == "voxel" and pixel and not voxel)
 
 
 def _list_disagrees(table: ParticleTable) -> bool:

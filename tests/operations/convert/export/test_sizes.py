@@ -92,3 +92,20 @@ def test_half_of_a_downsampling_is_refused(convert, half):
     write_star(relion_tables(), "a.star")
     refusal = convert(f"pose.pkl o.star --passthrough ctf.pkl {half}", status=1).err
     assert "give both --angpix 2 and --fill box=128" in refusal
+
+
+@pytest.mark.parametrize(
+    ("given", "pixel"),
+    [
+        ("relion4.star", 8),
+        ("relion4.star --out-angpix 4", 4),
+        ("bin4.tbl --angpix 8 --out-angpix 2", 2),
+        (f"m_already_shifted.star {LIST}", 2),
+    ],
+)
+def test_relion_30_counts_in_the_one_pixel_that_it_states(convert, given, pixel):
+    assert f"voxels of {pixel} Å" in convert(f"{given} o.star --to relion-3.0").err
+    out = particles_of("o.star")
+    assert_allclose(out.rlnDetectorPixelSize * 1e4 / out.rlnMagnification, pixel)
+    origins = out.reindex(columns=xyz("rlnOrigin{}"), fill_value=0).to_numpy()
+    assert_allclose((out[COORDINATES] - origins) * pixel, CENTRES)
