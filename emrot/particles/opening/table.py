@@ -198,14 +198,16 @@ class ParticleTable(RecognisedTable):
         """Return the rows' distinct tomograms in --tomograms, and each row's place among them."""
         return rows.once(self._tomograms_of)
 
-    def note_micrograph_pixels(self) -> None:
-        """Say so if picks get a length in Å only by way of the images' pixel size."""
+    def note_micrograph_pixels(self, to_angstrom: bool = True) -> None:
+        """Say so if picks go to Å, or from Å to pixels, only by way of the images' pixel size."""
         sources = self.sources
-        if sources.unit("position") == "angstrom" or sources.states("position_pixel_size"):
+        is_angstrom = sources.unit("position") == "angstrom"
+        if is_angstrom == to_angstrom or sources.states("position_pixel_size"):
             return
         notice = (
-            "The picks are put in Å as if the micrographs had the pixel size of the images. If the "
-            "images were binned, give the micrographs' with `--fill position_pixel_size=Å`."
+            f"The picks are put in {'Å' if to_angstrom else 'pixels'} as if the micrographs had "
+            "the pixel size of the images. If the images were binned, give the micrographs' with "
+            "`--fill position_pixel_size=Å`."
         )
         labels = self.optics.block.labels if self.optics else ()
         label = next((x for x in labels if re.search("(?i)micrograph.*pixel", x)), None)

@@ -138,8 +138,10 @@ def position_remarks(units: Units, target: Preset, rules: Rules) -> list[str]:
     rows = table.first_rows() if table.has_volumes else None
     is_sized = "position" not in units.in_pixels or "position_pixel_size" in rules
     if not table.has_volumes:
-        if "position" not in units.in_pixels:
-            table.note_micrograph_pixels()
+        from_angstrom = sources.unit("position") == "angstrom"
+        is_given = from_angstrom and units.output_voxel
+        if "position" not in units.in_pixels and not is_given:
+            table.note_micrograph_pixels(to_angstrom=not from_angstrom)
     elif written.unit == "voxel" and is_sized and rows:
         size = units.read(rows, "position_pixel_size")[0]
         remarks.append(f"The positions are in voxels of {size:g} Å.")

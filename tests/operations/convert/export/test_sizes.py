@@ -109,3 +109,13 @@ def test_relion_30_counts_in_the_one_pixel_that_it_states(convert, given, pixel)
     assert_allclose(out.rlnDetectorPixelSize * 1e4 / out.rlnMagnification, pixel)
     origins = out.reindex(columns=xyz("rlnOrigin{}"), fill_value=0).to_numpy()
     assert_allclose((out[COORDINATES] - origins) * pixel, CENTRES)
+
+
+def test_picks_in_angstrom_need_the_micrographs_pixel(convert):
+    tables = relion_tables()
+    tables["optics"]["rlnMicrographPixelSize"] = 1.0
+    write_star(tables, "a.star")
+    convert("a.star c.star --to cistem")
+    assert said(convert("c.star guess.star --to relion"), "--fill position_pixel_size") == 1
+    assert not said(convert("c.star o.star --to relion --fill position_pixel_size=1"), "picks")
+    assert_allclose(particles_of("o.star")[COORDINATES[:2]], tables["particles"][COORDINATES[:2]])
