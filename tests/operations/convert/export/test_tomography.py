@@ -259,7 +259,7 @@ def test_single_blocks_for_imports(convert, target, column, names):
     (table,) = read_star("o.star").values()
     assert list(table[column]) == names
     assert {*COORDINATES, *RELION_ANGLES} <= {*table}
-    assert (ORIGINS[0] in table) == (target == "relion-import")
+    assert ORIGINS[0] not in table
 
 
 def test_warptools_is_told_the_size_to_give(convert):

@@ -1,0 +1,39 @@
+"""What the next program needs of a file, as its source says."""
+
+import shutil
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+from numpy.testing import assert_allclose
+
+import emrot
+from tests.scene import COORDINATES, ORIGINS, SUBTOMOGRAM, notices, particles_of, relion_poses
+from tests.support import ROOT, degrees_apart, read_star, relion_matrices, relion_tables, write_star
+
+LIST = "--tomograms tomograms.star"
+
+
+@pytest.fixture
+def convert(cli, tmp_path):
+    shutil.copytree(ROOT / "tests/data/tomography", tmp_path, dirs_exist_ok=True)
+    return lambda command, status=0: cli("convert", *command.split(), status=status)
+
+
+def changed(path, **columns):
+    """Write a.star: a file with other values in its particles, which are returned."""
+    blocks = read_star(path)
+    blocks["particles"] = blocks["particles"].assign(**columns)
+    write_star(blocks, "a.star")
+    return blocks["particles"]
+
+
+def test_the_import_job_reads_only_coordinates_and_three_angles(convert):
+    table = changed("relion4.star", **dict(zip(SUBTOMOGRAM, [20.0, 50.0, 70.0], strict=True)))
+    shift, rotation = relion_poses(table)
+    convert("a.star o.star --to relion-import")
+    out = particles_of("o.star")
+    assert_allclose(out[COORDINATES] * 2, table[COORDINATES] * 2 + shift, atol=1e-5)
+    assert degrees_apart(relion_matrices(out), rotation).max() < 1e-5
+    assert not {*ORIGINS, *SUBTOMOGRAM} & {*out}
