@@ -58,6 +58,9 @@ def plan_export(
     possible, omissions = _without_idle_fields(possible, asked, found)
     alike, keeps_pose = unchanged_fields(table, target, layout, possible)
     possible = {x: replace(rule, beside={}) if x in alike else rule for x, rule in possible.items()}
+    if table.extra_turns and not keeps_pose:  # priors belong to the angles and axes before S
+        priors = ("filament_angle", *components("shift_prior"))
+        possible = {name: rule for name, rule in possible.items() if name not in priors}
     labels = _labels(layout, kind, possible, angles, in_optics)
     rules = {x: r for x, r in possible.items() if x in in_optics or {*r.labels} & {*labels}}
     by_row = identities.fields_by_row(table, target, rules, found)

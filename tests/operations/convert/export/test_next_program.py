@@ -37,3 +37,12 @@ def test_the_import_job_reads_only_coordinates_and_three_angles(convert):
     assert_allclose(out[COORDINATES] * 2, table[COORDINATES] * 2 + shift, atol=1e-5)
     assert degrees_apart(relion_matrices(out), rotation).max() < 1e-5
     assert not {*ORIGINS, *SUBTOMOGRAM} & {*out}
+
+
+@pytest.mark.parametrize("target", ["relion-3.0", "relion-3.1", "warptools", "relion-4"])
+def test_priors_stay_only_beside_their_subtomogram_angles(convert, target):
+    priors = {"rlnAngleTiltPrior": 90.0, "rlnAnglePsiPrior": 0.0, "rlnOriginXPriorAngst": 3.0}
+    changed("relion4.star", **dict.fromkeys(SUBTOMOGRAM, 40.0), **priors, rlnHelicalTubeID=1)
+    convert(f"a.star o.star --to {target}")
+    kept = set(particles_of("o.star").filter(like="Prior"))
+    assert kept == (set(priors) if target == "relion-4" else set())
