@@ -16,7 +16,10 @@ from emrot.streaming.columns import Ints, Text, distinct
 from emrot.streaming.source import decode, open_source
 
 # A volume's extension; and before it, the voxel size that Warp adds to a reconstruction's name.
-_VOLUME_SUFFIX = re.compile(r"(_[\d.]+Apx)?\.(mrc|rec|em|map|hdf|st)$", re.IGNORECASE)
+_VOXEL, _EXTENSION = r"_[\d.]+Apx", r"\.(?:mrc|rec|em|map|hdf|st)"
+_VOLUME_SUFFIX = re.compile(f"((?:{_VOXEL})?{_EXTENSION}|{_VOXEL})$", re.IGNORECASE)
+# Such a reconstruction, whose first group is the name of its tilt series.
+RECONSTRUCTION = rf"(?i)^(?:.*[/\\])?(.+){_VOXEL}(?:{_EXTENSION})?$"
 _ROW_OF_NUMBERS = re.compile(r"([-+.\deE]+\s+){2,}[-+.\deE]+")  # as in a table given by mistake
 _LARGEST_MAP = 16 << 20
 

@@ -26,6 +26,7 @@ from emrot.operations.convert.export.survey import distinct_optics, uids_for
 from emrot.operations.destination import UNCHANGED
 from emrot.particles import Particles, Precision, bodies_of, decode, in_step
 from emrot.particles.coding.encode import encode_numbers
+from emrot.particles.opening.tomograms import RECONSTRUCTION
 from emrot.presets import TEXTS, ColumnRule
 from emrot.streaming import Edit, Rows, Table, TableToWrite, columns
 from emrot.streaming import compute as pc
@@ -214,7 +215,8 @@ class ExportWriter:
         return encode_numbers(plan.units, rows, name, rule, values, self._precision)
 
     def _text(self, rule: ColumnRule, text: Text) -> Text:
-        if rule.suffix:
+        if rule.suffix:  # it names the tilt series' own file
+            text = pc.replace_substring_regex(text, RECONSTRUCTION, r"\1")
             text = columns.join_cells(
                 pc.replace_substring_regex(text, f"{re.escape(rule.suffix)}$", ""), rule.suffix
             )

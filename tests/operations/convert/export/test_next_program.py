@@ -46,3 +46,14 @@ def test_priors_stay_only_beside_their_subtomogram_angles(convert, target):
     convert(f"a.star o.star --to {target}")
     kept = set(particles_of("o.star").filter(like="Prior"))
     assert kept == (set(priors) if target == "relion-4" else set())
+
+
+@pytest.mark.parametrize("name", ["TS_01_8.00Apx", "reconstruction/TS_01_8.00Apx.mrc"])
+def test_a_reconstruction_stands_for_its_tilt_series(convert, name):
+    changed("pytom_match_pick.star", rlnMicrographName=name)
+    convert("a.star w.star --to warptools")
+    convert("a.star m.star --to warp")
+    convert(f"a.star r.star --to relion-5 {LIST}")
+    assert particles_of("w.star").rlnMicrographName[0] == "TS_01.tomostar"
+    assert particles_of("m.star").wrpSourceName[0] == "TS_01.tomostar"
+    assert particles_of("r.star").rlnTomoName[0] == "TS_01"
