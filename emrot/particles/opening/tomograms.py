@@ -48,7 +48,7 @@ class Tomograms:
             _unambiguous((_stem(path), x) for x in listed for path in (x.name, *x.paths)),
         ]
         self._by_digits = _unambiguous(
-            (digits[0].lstrip("0"), x)
+            (digits[0].lstrip("0") or "0", x)
             for x in listed
             if not self._has_map and len(digits := re.findall(r"\d+", x.name)) == 1
         )

@@ -57,3 +57,12 @@ def test_a_reconstruction_stands_for_its_tilt_series(convert, name):
     assert particles_of("w.star").rlnMicrographName[0] == "TS_01.tomostar"
     assert particles_of("m.star").wrpSourceName[0] == "TS_01.tomostar"
     assert particles_of("r.star").rlnTomoName[0] == "TS_01"
+
+
+def test_tomogram_0_is_ts_00(convert):
+    Path("tomograms.star").write_text(Path("tomograms.star").read_text().replace("TS_02", "TS_00"))
+    table = np.loadtxt("bin4.tbl")
+    table[:, 19] = 1, 0
+    np.savetxt("a.tbl", table, "%g")
+    convert(f"a.tbl o.star --to relion-5 --angpix 8 {LIST}")
+    assert list(particles_of("o.star").rlnTomoName) == ["TS_01", "TS_00"]
