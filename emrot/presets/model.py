@@ -131,7 +131,7 @@ class TableLayout:
     angles_optional: bool = False  # particles with no orientation are written without one
     shifts_elsewhere: bool = False  # in another file, and so not to be added to the positions
     columns: tuple[str, ...] = ()  # always written, in this order
-    columns_3d: tuple[str, ...] = ()  # and these, which mark the particles as volumes
+    columns_3d: tuple[str, ...] = ()  # and these, for volumes
     ctf_file: tuple[str, ...] = ()  # the fields that are written only with --out-ctf
     defaults: dict[str, float | str] = field(default_factory=dict)
     counts_in_tilt_pixels: bool = False  # volumes' positions, whatever the tomograms' binning

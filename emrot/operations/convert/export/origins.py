@@ -8,6 +8,7 @@ from emrot.operations.convert.export.plan import (
     Constant,
     Copy,
     FromField,
+    Halves,
     MadeUpUid,
     Origin,
     RowNumber,
@@ -78,7 +79,7 @@ def other_origins(
     if table.layout.fields != layout.fields:  # two programs may mean different things by a column
         common |= layout.field_labels | table.layout.field_labels
     field_in = {rule.label: name for name, rules in layout.fields.items() for rule in rules}
-    special: dict[str, Origin | None] = {"row": RowNumber(), "uid": uid}
+    special: dict[str, Origin | None] = {"row": RowNumber(), "halves": Halves(), "uid": uid}
     for label in labels:
         name, default = field_in.get(label), layout.defaults.get(label, 0)
         if label in layout.angles or (layout.optics and label == layout.optics.key):

@@ -35,6 +35,11 @@ class RowNumber:
 
 
 @dataclass(frozen=True)
+class Halves:
+    """1 and 2 in turn, as half-sets that the input cannot supply."""
+
+
+@dataclass(frozen=True)
 class MadeUpUid:
     """A hash of some fields; and of the row's number too, where those do not tell rows apart."""
 
@@ -51,7 +56,7 @@ class Copy:
     in_optics: bool = False
 
 
-Origin = FromField | Constant | RowNumber | MadeUpUid | Copy
+Origin = FromField | Constant | RowNumber | Halves | MadeUpUid | Copy
 
 
 @dataclass(frozen=True)
@@ -91,6 +96,8 @@ class ExportPlan:
                     filled[label] = shown(value)
                 case RowNumber():
                     filled[label] = "the row's number"
+                case Halves():
+                    filled[label] = "1 and 2 in turn"
                 case MadeUpUid():
                     filled[label] = "made up"
         return filled

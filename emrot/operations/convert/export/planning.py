@@ -17,7 +17,7 @@ from emrot.operations.convert.export.origins import (
     other_origins,
     unchanged_fields,
 )
-from emrot.operations.convert.export.plan import Copy, ExportPlan, Origin, Rules, carried_labels
+from emrot.operations.convert.export.plan import Copy, ExportPlan, Halves, Origin, Rules, carried_labels
 from emrot.operations.convert.export.survey import Findings, any_repeat, survey
 from emrot.particles import ParticleTable, Units, bodies_of
 from emrot.particles.coding.units import vectors_in_pixels
@@ -78,6 +78,12 @@ def plan_export(
     origins |= other_origins(units, layout, kind, [x for x in labels if x not in origins], uid)
     numbers, numbering = _numbers(table, rules, found, wanted)
     _note_fields(table, target, layout, rules)
+    if Halves() in origins.values() and table.sources.has("tube"):
+        table.notices.add(
+            f"{target.title} needs half-sets, so the rows get 1 and 2 in turn. Overlapping "
+            "segments of a filament then lie in both, which inflates the resolution: before a "
+            "refinement, remove that column or give each filament one half."
+        )
     remarks = [*positions.position_remarks(units, target, rules)]
     remarks += [text for name, text in layout.if_lacking.items() if name not in rules]
     copied = other_blocks_to_copy(table, layout)
@@ -106,8 +112,8 @@ def plan_export(
 
 def _layout_to_write(table: ParticleTable, layout: TableLayout, with_ctf: bool) -> TableLayout:
     """Return the layout with the columns for this table, and with or without its CTF file."""
-    if table.has_volumes:
-        layout = replace(layout, columns=(*layout.columns, *layout.columns_3d))
+    if not table.has_volumes:
+        layout = replace(layout, columns_3d=())
     labels = {name: layout.fields[name][0].label for name in layout.ctf_file}
     if not with_ctf:
         return replace(layout, fields={x: r for x, r in layout.fields.items() if x not in labels})
@@ -217,7 +223,7 @@ def _without_idle_fields(
     details = []
     if len(found.half_sets) == 1 and found.rows > 1:  # a refinement would stop at the empty half
         idle.append("half_set")
-        details.append("All particles are in one half-set, so the output has none.")
+        details.append("All particles are in one half-set, so that is left behind.")
     return {name: rule for name, rule in rules.items() if name not in idle}, details
 
 
@@ -231,7 +237,7 @@ def _labels(
             labels += angles
         if name in rules and name not in in_optics:
             labels += [*rules[name].labels, *rules[name].beside]
-    labels += angles
+    labels += [*angles, *layout.columns_3d]
     if layout.optics:
         labels.append(layout.optics.key)
     labels = list(dict.fromkeys(labels))

@@ -18,6 +18,7 @@ from emrot.operations.convert.export.plan import (
     Copy,
     ExportPlan,
     FromField,
+    Halves,
     MadeUpUid,
     Origin,
 )
@@ -199,6 +200,8 @@ class ExportWriter:
                 return (
                     rows.numbers(label) if as_numbers and not columns.is_numeric(cells) else cells
                 )
+            case Halves():
+                return particles.row % 2 + 1
             case MadeUpUid():
                 return uids_for(particles, origin)
         return particles.row + 1

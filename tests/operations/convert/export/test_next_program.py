@@ -66,3 +66,17 @@ def test_tomogram_0_is_ts_00(convert):
     np.savetxt("a.tbl", table, "%g")
     convert(f"a.tbl o.star --to relion-5 --angpix 8 {LIST}")
     assert list(particles_of("o.star").rlnTomoName) == ["TS_01", "TS_00"]
+
+
+def test_relion_4_gets_origins_and_half_sets(convert):
+    assert notices(convert(f"m_species.star own.star --to relion-4 {LIST}")) == []
+    own = particles_of("m_species.star").wrpRandomSubset
+    assert list(particles_of("own.star").rlnRandomSubset) == list(own)
+    assert notices(convert(f"warp_matches_normalised.star o.star --to relion-4 {LIST}")) == []
+    out = particles_of("o.star")
+    assert out[[*ORIGINS, "rlnRandomSubset"]].to_numpy().tolist() == [[0, 0, 0, 1], [0, 0, 0, 2]]
+
+
+def test_made_up_half_sets_of_filaments_get_a_notice(convert):
+    changed("relion4.star", rlnHelicalTubeID=1)
+    assert "inflates the resolution" in notices(convert("a.star o.star --to relion-4"))[0]
