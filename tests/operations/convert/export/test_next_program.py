@@ -80,3 +80,9 @@ def test_relion_4_gets_origins_and_half_sets(convert):
 def test_made_up_half_sets_of_filaments_get_a_notice(convert):
     changed("relion4.star", rlnHelicalTubeID=1)
     assert "inflates the resolution" in notices(convert("a.star o.star --to relion-4"))[0]
+
+
+def test_m_can_tell_the_pixel_size_of_the_shifts(convert):
+    assert "--angpix_shifts" in convert("relion4.star o.star --to warptools").err
+    out = particles_of("o.star")
+    assert_allclose(out.rlnDetectorPixelSize * 1e4 / out.rlnMagnification, 2)
