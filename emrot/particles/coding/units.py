@@ -49,8 +49,8 @@ class Units:
         if rule.unit == BOX_UNIT:
             self._check_fractions(rows, rule, stored, values)
         if rule.fraction_of:
-            whole = self._extent(rows, rule.fraction_of, self._hub_unit(name, rule))
-            return self._flipped(rule, values) * whole
+            fractions = self._flipped(rule, values)
+            return self._extent(rows, rule.fraction_of, self._hub_unit(name, rule), fractions)
         if rule.unit == "radian":
             return np.degrees(values)
         values = self._rescaled(rows, values, rule.unit, self._hub_unit(name, rule))
@@ -226,9 +226,16 @@ class Units:
         )
         return 0.0
 
-    def _extent(self, rows: Rows, name: str, unit: str) -> Floats:
-        """Return a micrograph's or tomogram's size. It counts in tilt-series pixels, if known."""
+    def _extent(self, rows: Rows, name: str, unit: str, fractions: Floats | None = None) -> Floats:
+        """Return a micrograph's or tomogram's size, or `fractions` of it.
+
+        A tomogram's size counts in tilt-series pixels, if those are known.
+        """
         size, sources = self._read(rows, name), self.table.sources
+        if fractions is not None:
+            # A float32 fraction misses its whole pixel by a trace, and RELION cuts decimals off.
+            part, trace = fractions * size, size * 2.0**-24
+            size = np.where(np.abs(part - np.rint(part)) <= trace, np.rint(part), part)
         if not (name.startswith("tomogram") and sources.states(TILT_SIZE)):
             return self._rescaled(rows, size, "voxel", unit)
         return self._rescaled(rows, size * self._pixel_size(rows, TILT_SIZE), "angstrom", unit)

@@ -86,3 +86,21 @@ def test_m_can_tell_the_pixel_size_of_the_shifts(convert):
     assert "--angpix_shifts" in convert("relion4.star o.star --to warptools").err
     out = particles_of("o.star")
     assert_allclose(out.rlnDetectorPixelSize * 1e4 / out.rlnMagnification, 2)
+
+
+@pytest.mark.parametrize("flip", [False, True])
+def test_whole_pixel_picks_stay_in_their_pixel(convert, flip):
+    """RELION's extraction cuts the decimals off."""
+    x = np.append(np.arange(1, 4000, 19), 210.25)
+    fields = {"micrograph_path": "S5", "micrograph_shape": "2u4", "micrograph_psize_A": "f4"}
+    fields |= {"center_x_frac": "f4", "center_y_frac": "f4"}
+    picks = np.array(
+        [(b"m.mrc", (4092, 5760), 1, n / 5760, abs(flip - n / 4092)) for n in x],
+        [(f"location/{name}", kind) for name, kind in fields.items()],
+    )
+    with open("picks.cs", "wb") as stream:
+        np.save(stream, picks)
+    convert("picks.cs o.star --to relion" + ("" if flip else " --no-flip-y"))
+    found = particles_of("o.star")[COORDINATES[:2]].to_numpy()
+    assert (found[:-1] == x[:-1, None]).all()
+    assert_allclose(found[-1], 210.25, atol=1e-3)
