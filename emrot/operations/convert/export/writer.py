@@ -156,6 +156,7 @@ class ExportWriter:
         if with_tomograms:
             fields.append("micrograph")
         particles = self._adapted(rows, decode(plan.units, rows, fields))
+        self._check_image_numbers(rows, particles)
         result: Columns = {}
         if computes:
             convention = plan.target.convention
@@ -176,6 +177,19 @@ class ExportWriter:
                 int((plan.units.read(rows, "active") < 0).sum()),
             )
         return particles.micrograph, result
+
+    def _check_image_numbers(self, rows: Rows, particles: Particles) -> None:
+        """Refuse an image before its stack's first, which a program would take for another."""
+        plan, index = self.plan, particles.index
+        if index is None and "image" in plan.fields and "index" in plan.table.sources.columns:
+            index = plan.units.read(rows, "index")
+        if index is not None:
+            rows.refuse(
+                index < 1,
+                "the image's number lies before the first of its stack; if the table counts from "
+                "0 where its program counts from 1, add 1 to every number",
+                plan.table.sources.columns_behind("index")[0].label,
+            )
 
     def _adapted(self, rows: Rows, particles: Particles) -> Particles:
         """Return the particles with what the target and the options change about them."""

@@ -104,3 +104,13 @@ def test_whole_pixel_picks_stay_in_their_pixel(convert, flip):
     found = particles_of("o.star")[COORDINATES[:2]].to_numpy()
     assert (found[:-1] == x[:-1, None]).all()
     assert_allclose(found[-1], 210.25, atol=1e-3)
+
+
+@pytest.mark.parametrize("output", ["o.cs", "o.par", "o.lst", "o.spi"])
+def test_image_0_is_refused(convert, output):
+    tables = relion_tables()
+    tables["particles"]["rlnImageName"] = [f"{n:03d}@stack.mrcs" for n in range(8)]
+    write_star(tables, "a.star")
+    refusal = convert(f"a.star {output}", status=1).err
+    assert "column rlnImageName: the image's number lies before the first" in refusal
+    assert not Path(output).exists()
