@@ -5,6 +5,7 @@ precision, rows that are dropped or repeated, time samples, and the blocks that 
 """
 
 import os
+import re
 from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, TypeVar, cast
@@ -23,7 +24,7 @@ from emrot.particles.coding.mirror_images import MirroredImages
 from emrot.particles.coding.write_back import PoseWriter
 from emrot.particles.further_poses import later_samples, on_all_samples
 from emrot.particles.uids import are_made_up, hashed, made_up_uids
-from emrot.streaming import Columns, Edit, Mask, PathLike, Rows, Table, check_output
+from emrot.streaming import Columns, Edit, Ints, Mask, PathLike, Rows, Table, check_output, columns
 
 SameKind = TypeVar("SameKind", bound=Tables)
 
@@ -134,6 +135,7 @@ def edits_for(
         edit = on_all_samples(first.edit, [run.edit for run in later])
         if operation.copies > 1:
             edit = _with_own_uids(edit, table, operation.original)
+            edit = _with_own_names(edit, table, operation.original)
         edits[table.block] = edit
         if first.mirrored:
             edits |= first.mirrored.other_edits
@@ -221,8 +223,40 @@ def _with_own_uids(edit: Edit, table: ParticleTable, original: int) -> Edit:
     def work(chunk: Rows) -> tuple[Rows, Columns]:
         rows, values = edit.work(chunk)
         old = decode(Units(table), rows, ["uid"]).field("uid")
-        copy = np.arange(len(rows)) - np.searchsorted(rows.index, rows.index)
+        copy = _copy_numbers(rows)
         new = np.where(copy == original, old, make([old, copy, of_table]))
         return rows, values | {label: new} | dict.fromkeys(added, old)
 
     return replace(edit, work=work, added=[*edit.added, *added])
+
+
+def _with_own_names(edit: Edit, table: ParticleTable, original: int) -> Edit:
+    """Give the copies that an edit makes new names: TS_01/7-2 for the second of TS_01/7.
+
+    RELION names each extracted file after its particle. The copy at `original` keeps the old name.
+    """
+    if not (labels := table.sources.labels_of(["name"])):
+        return edit
+
+    def dashes(rows: Rows) -> int:
+        names = "\n".join(rows.text(labels[0]).to_pylist())
+        return max(map(len, re.findall(r"(?m)(?<!-)(-+)\d+$", names)), default=0)
+
+    with table.looking_ahead():  # a longer mark than any name ends with, so that none is made twice
+        mark = "-" * (max(table.map(dashes), default=0) + 1)
+    table.notices.remark(f"In {labels[0]}, each mate has {mark} and its number added.")
+
+    def work(chunk: Rows) -> tuple[Rows, Columns]:
+        rows, values = edit.work(chunk)
+        copy = _copy_numbers(rows)
+        numbers = range(copy.max(initial=0) + 1)
+        endings = columns.texts(["" if n == original else f"{mark}{n + 1}" for n in numbers])
+        names = columns.join_cells(rows.text(labels[0]), columns.take(endings, copy))
+        return rows, values | {labels[0]: names}
+
+    return replace(edit, work=work)
+
+
+def _copy_numbers(rows: Rows) -> Ints:
+    """Return each row's place among the copies of its particle, from 0."""
+    return np.arange(len(rows)) - np.searchsorted(rows.index, rows.index)

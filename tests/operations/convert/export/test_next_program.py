@@ -114,3 +114,15 @@ def test_image_0_is_refused(convert, output):
     refusal = convert(f"a.star {output}", status=1).err
     assert "column rlnImageName: the image's number lies before the first" in refusal
     assert not Path(output).exists()
+
+
+def test_mates_have_names_of_their_own(convert, cli):
+    """RELION names each extracted file after its particle."""
+    cli("expand", "relion4.star", "a.star", "--twist", 20, "--rise", 40, "--asu", 3)
+    names = particles_of("a.star").rlnTomoParticleName
+    assert list(names[:3]) == ["TS_01/1-1", "TS_01/1", "TS_01/1-3"]
+    cli("expand", "a.star", "b.star", "--sym", "C3")
+    twice = particles_of("b.star").rlnTomoParticleName
+    assert (len(twice), twice.is_unique) == (18, True)
+    in_memory = emrot.expand_table(read_star("a.star"), "C3")["particles"]
+    assert list(in_memory.rlnTomoParticleName) == list(twice)
