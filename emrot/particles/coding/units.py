@@ -133,7 +133,7 @@ class Units:
         elif name in sources.listed:
             values = self._listed(rows, name)
         else:
-            return self._column(rows, name, sources.columns[name])
+            return self.column(rows, name, sources.columns[name])
         self._note_overruled(rows, name, values)
         return values
 
@@ -146,10 +146,11 @@ class Units:
         sources = self.table.sources
         if source := sources.replaced.get(name) or sources.columns.get(name):
             with suppress(DataError):  # what cannot be read is rightly replaced
-                return self._column(rows, name, source)
+                return self.column(rows, name, source)
         return None
 
-    def _column(self, rows: Rows, name: str, source: FieldSource) -> Floats:
+    def column(self, rows: Rows, name: str, source: FieldSource) -> Floats:
+        """Return a field as one column has it, in the hub's unit."""
         stored = self.table.numbers(rows, source.label, source.in_optics)
         if source.rule.choices:
             words = np.array(pc.ascii_upper(rows.text(source.label)).to_pylist())

@@ -87,7 +87,12 @@ def uid_to_make_up(table: ParticleTable, layout: TableLayout, rules: Rules) -> M
 def fields_by_row(table: ParticleTable, target: Preset, rules: Rules, found: Findings) -> set[str]:
     """Return the identities that the target cannot hold as they are, and gets as row numbers."""
     several_stacks = len(found.stacks) > 1
-    if several_stacks:
+    if "index" in rules and "stack" not in rules and (sizes := _unlike_images(table, rules)):
+        table.notices.add(
+            f"The particles differ in their {sizes}, but {target.title} reads one stack, and no "
+            "one stack can hold them. Extract them at one size, or export each size by itself."
+        )
+    elif several_stacks:
         table.notices.add(
             f"The particles are in several stacks, but {target.title} reads one. Their "
             "positions are now the row numbers: make one stack in this order, for example "
@@ -102,6 +107,30 @@ def fields_by_row(table: ParticleTable, target: Preset, rules: Rules, found: Fin
     renumbered = {"index": several_stacks or not table.sources.has("index")}
     renumbered["id"] = any_repeat(found.ids)
     return {name for name in rules if renumbered.get(name)}
+
+
+def _unlike_images(table: ParticleTable, written: Rules) -> str:
+    """Return what keeps the images from one stack: "box", "pixel size", both, or nothing.
+
+    A pixel size that is `written` for each row may differ.
+    """
+    names = ["box"] if "pixel_size" in written else ["box", "pixel_size"]
+    return " and ".join(name.replace("_", " ") for name in names if _varies(table, name))
+
+
+def _varies(table: ParticleTable, name: str) -> bool:
+    """Tell whether the particles have more than one value of a size. 0 stands for none."""
+    source = table.sources.columns.get(name)
+    if source is None:
+        return False
+    if table.optics and source.in_optics and not source.divisor_label:
+        if len(np.unique(table.optics.all_numbers(source.label))) == 1:  # with no pass over rows
+            return False
+    units = Units(table)
+    with table.looking_ahead():
+        parts = table.map(lambda rows: np.unique(units.column(rows, name, source)))
+        sizes = [size for part in parts for size in part if size > 0]
+    return bool(sizes) and bool(max(sizes) > min(sizes) * (1 + 1e-4))
 
 
 def note_image_order(table: ParticleTable, needed_labels: Sequence[str], title: str) -> None:

@@ -126,3 +126,22 @@ def test_mates_have_names_of_their_own(convert, cli):
     assert (len(twice), twice.is_unique) == (18, True)
     in_memory = emrot.expand_table(read_star("a.star"), "C3")["particles"]
     assert list(in_memory.rlnTomoParticleName) == list(twice)
+
+
+@pytest.mark.parametrize(
+    ("output", "boxes", "differ"),
+    [
+        ("o.par", [48, 64], "box and pixel size"),
+        ("o.par", [48, 48], "pixel size"),
+        ("o.spi", [48, 64], "box and pixel size"),
+        ("o.star --to cistem", [48, 64], "box"),
+    ],
+)
+def test_no_one_stack_holds_two_sizes(convert, output, boxes, differ):
+    tables = relion_tables(pixel_sizes=(1.4, 1.8))
+    tables["optics"]["rlnImageSize"] = boxes
+    tables["particles"]["rlnImageName"] = [f"{n // 2 + 1}@{n % 2}.mrcs" for n in range(8)]
+    write_star(tables, "a.star")
+    said = convert(f"a.star {output}").err
+    assert f"Notice: The particles differ in their {differ}, but" in said
+    assert "relion_stack_create" not in said
