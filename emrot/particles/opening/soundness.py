@@ -89,3 +89,18 @@ def note_doubtful_unit(table: RecognisedTable, tally: Tally) -> None:
             f"The largest angle in {table.name} is {largest:.6g}. The angles were taken as they "
             f"stand, but it is likely that they {cause}."
         )
+
+
+def note_shifts_below_a_pixel(table: RecognisedTable, labels: Sequence[str]) -> None:
+    """Give notice if shifts that are said to be pixels look like fractions of the box."""
+
+    def largest(rows: Rows) -> float:
+        shifts = np.abs([rows.numbers(label) for label in labels])
+        return float(shifts.max(initial=0, where=np.isfinite(shifts)))
+
+    most = max(table.block.map(largest), default=0)
+    if 0 < most < 0.5:
+        table.notices.add(
+            f"With `--shift-box`, no shift in {table.name} is over {most:.2g} pixels. It is likely "
+            "that they are fractions of the box already: if so, leave the option out."
+        )

@@ -14,7 +14,7 @@ from emrot.particles.opening.sources import FieldSources
 from emrot.particles.opening.tomograms import Tomogram, Tomograms
 from emrot.particles.recognising.angle_search import may_hide_angles, no_angles
 from emrot.particles.recognising.recognised import RecognisedTable
-from emrot.presets import OUTPUT_SIZE, PIXEL_SIZES, Preset, resolve
+from emrot.presets import BOX_UNIT, OUTPUT_SIZE, PIXEL_SIZES, Preset, resolve
 from emrot.presets.symmetry import resolve_group
 from emrot.rotations.groups import PointGroup
 from emrot.streaming import Columns, Edit, Floats, Ints, Mask, Rows, Stored, Text, columns
@@ -133,6 +133,8 @@ class ParticleTable(RecognisedTable):
         if not self.is_second and (idle := self._idle_options()):
             self.notices.add(no_effect(idle, "nothing that is written or shown needs that"))
         soundness.note_doubtful_unit(self, self._tally)
+        if self.options["shift_box"] and self.sources.unit("shift") == BOX_UNIT:
+            soundness.note_shifts_below_a_pixel(self, self.shift_labels)
 
     def with_own_notices(self) -> "ParticleTable":
         """Return the table with an empty set of notices, for values that may reach no output."""

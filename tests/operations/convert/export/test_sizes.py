@@ -119,3 +119,11 @@ def test_picks_in_angstrom_need_the_micrographs_pixel(convert):
     assert said(convert("c.star guess.star --to relion"), "--fill position_pixel_size") == 1
     assert not said(convert("c.star o.star --to relion --fill position_pixel_size=1"), "picks")
     assert_allclose(particles_of("o.star")[COORDINATES[:2]], tables["particles"][COORDINATES[:2]])
+
+
+@pytest.mark.parametrize("output", ["o.pkl", "o.star --into a.star"])
+def test_shift_box_on_fractions_gets_a_notice(convert, origins, output):
+    write_star(tables := relion_tables(), "a.star")
+    assert said(convert(f"pose.pkl {output} --shift-box 128"), "fractions of the box already") == 1
+    Path("pose.pkl").write_bytes(pickle.dumps((relion_matrices(tables["particles"]), origins)))
+    assert not notices(convert(f"pose.pkl {output} --shift-box 128 --overwrite"))
