@@ -145,3 +145,11 @@ def test_no_one_stack_holds_two_sizes(convert, output, boxes, differ):
     said = convert(f"a.star {output}").err
     assert f"Notice: The particles differ in their {differ}, but" in said
     assert "relion_stack_create" not in said
+
+
+@pytest.mark.parametrize("output", ["o.par", "o.par --to frealign", "o.star --to cistem"])
+def test_a_defocus_of_0_gets_a_notice(convert, output):
+    tables = relion_tables()
+    tables["particles"] = tables["particles"].filter(regex="^(?!rlnDefocus)")
+    write_star(tables, "a.star")
+    assert "Notice: The input does not state defocus_u" in convert(f"a.star {output}").err
