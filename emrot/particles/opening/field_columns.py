@@ -120,7 +120,18 @@ class FieldColumns(Mapping[str, FieldSource]):
     def _unset_in(self, rows: Rows, wholes: set[str]) -> set[str]:
         """Return which of some fields and vectors are unset. One component sets a whole vector."""
         sources = [(split_axis(name)[0], source) for name, source in self.labelled.items()]
-        return wholes - {x for x, source in sources if x in wholes and _has_value(rows, source)}
+        return wholes - {x for x, each in sources if x in wholes and self._has_value(rows, each)}
+
+    def _has_value(self, rows: Rows, source: FieldSource) -> bool:
+        """Tell whether a column holds anything but the placeholder for "not set"."""
+        unset = source.rule.unset
+        if unset is None or (source.in_optics and isinstance(unset, str)):
+            return True
+        if isinstance(unset, str):
+            return any(text != unset for text in rows.text(source.label).unique()[:2].to_pylist())
+        if self._optics and source.in_optics:
+            return bool((self._optics.all_numbers(source.label) != unset).any())
+        return bool((rows.numbers(source.label) != unset).any())
 
     @cached_property
     def _may_be_warps(self) -> bool:
@@ -194,13 +205,3 @@ class FieldColumns(Mapping[str, FieldSource]):
         if self._optics and source.in_optics:
             return self._optics.numbers(rows, source.label)
         return rows.numbers(source.label)
-
-
-def _has_value(rows: Rows, source: FieldSource) -> bool:
-    """Tell whether a column holds anything but the placeholder for "not set"."""
-    unset = source.rule.unset
-    if unset is None or source.in_optics:
-        return True
-    if isinstance(unset, str):
-        return any(text != unset for text in rows.text(source.label).unique()[:2].to_pylist())
-    return bool((rows.numbers(source.label) != unset).any())

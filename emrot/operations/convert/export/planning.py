@@ -72,7 +72,7 @@ def plan_export(
     fields = [name for name in (*rules, *folded) if name not in by_row and name not in alike]
     origins = field_origins(units, rules, by_row, labels, alike)
     overruled = (source.label for source in table.sources.replaced.values())
-    taken = {*labels, *carried_labels(table, fields), *overruled}
+    taken = {*labels, *origins, *carried_labels(table, fields), *overruled}
     origins |= _kept_columns(table, layout, wanted, taken, keeps_pose)
     origins |= origins_beside(rules, origins, _own_columns(table, layout, kind, rules))
     origins |= other_origins(units, layout, kind, [x for x in labels if x not in origins], uid)

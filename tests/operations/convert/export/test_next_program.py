@@ -153,3 +153,14 @@ def test_a_defocus_of_0_gets_a_notice(convert, output):
     tables["particles"] = tables["particles"].filter(regex="^(?!rlnDefocus)")
     write_star(tables, "a.star")
     assert "Notice: The input does not state defocus_u" in convert(f"a.star {output}").err
+
+
+@pytest.mark.parametrize("middle", ["a.cs", "a.star"])
+def test_a_box_of_0_is_not_stated(convert, middle):
+    tables = relion_tables()
+    tables["optics"]["rlnImageSize"] = 0
+    write_star(tables, "a.star")
+    convert("a.star a.cs")
+    assert "does not state box" in convert(f"{middle} none.star --to relion-3.1").err
+    assert not notices(convert(f"{middle} o.star --to relion-3.1 --fill box=64"))
+    assert set(particles_of("o.star").rlnImageSize) == {64}
