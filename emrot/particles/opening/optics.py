@@ -22,8 +22,21 @@ class OpticsLookup:
         optics = particles.layout.optics
         for block in particles.document.tables:
             if optics and block.name.lower() == optics.block and block is not particles.block:
-                return cls(particles, block, optics.key)
+                found = cls(particles, block, optics.key)
+                found._check_groups_differ()
+                return found
         return None
+
+    def _check_groups_differ(self) -> None:
+        """Refuse two groups of one number, even for a job that would only pass them on."""
+        if label := self.labels.find(self._key):
+            parts = (rows.select(~rows.faulty).numbers(label) for rows in self.block.chunks())
+            groups = np.concatenate([np.zeros(0), *parts])
+            if len(np.unique(groups)) < len(groups):
+                raise DataError(
+                    f"{self._particles.name}: an optics group is listed twice. Give each its own "
+                    "number."
+                )
 
     def column(self, rows: Rows, label: str) -> Stored:
         return columns.pick(self._columns[label], self._group_rows(rows))
@@ -66,8 +79,6 @@ class OpticsLookup:
                 )
             return np.zeros(len(rows), np.int64)
         groups = columns.as_numbers(self._columns[self.labels.find(key)])
-        if len(np.unique(groups)) < len(groups):
-            raise DataError(f"{name}: an optics group is listed twice. Give each its own number.")
         wanted, order = rows.numbers(particle_labels.find(key)), np.argsort(groups)
         found = order[np.minimum(np.searchsorted(groups[order], wanted), len(groups) - 1)]
         rows.refuse(

@@ -164,3 +164,15 @@ def test_a_box_of_0_is_not_stated(convert, middle):
     assert "does not state box" in convert(f"{middle} none.star --to relion-3.1").err
     assert not notices(convert(f"{middle} o.star --to relion-3.1 --fill box=64"))
     assert set(particles_of("o.star").rlnImageSize) == {64}
+
+
+def test_two_optics_groups_of_one_number_are_refused(convert, cli):
+    tables = relion_tables()
+    tables["optics"] = pd.concat([tables["optics"], tables["optics"].assign(rlnImagePixelSize=1)])
+    write_star(tables, "a.star")
+    with pytest.raises(emrot.DataError, match="optics group is listed twice"):
+        emrot.write(tables, "o.star")
+    for job in ("convert --to ccp4", "expand --sym C2", "transform --mirror z"):
+        assert "listed twice" in cli(*job.split(), "a.star", "o.star", status=1).err
+    assert "listed twice" in cli("info", "a.star").out
+    assert len(emrot.read("a.star")["optics"]) == 2  # so that it can be mended
