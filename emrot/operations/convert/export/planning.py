@@ -89,7 +89,13 @@ def plan_export(
     copied = other_blocks_to_copy(table, layout)
     if is_per_tomogram(wanted.path):  # whole, these would be out of step with each file's rows
         copied = [block for block in copied if block not in bodies_of(table)]
-    if layout.ctf_file:
+    if table.has_volumes and "shift_x" in layout.fields and "shift_z" not in layout.fields:
+        table.notices.add(
+            f"{table.name} holds particles of tomograms, but {target.title} takes each row of this "
+            "file for one 2D image. These are not the poses of the tilt images, and any shift "
+            "along z is lost."
+        )
+    elif layout.ctf_file:
         identities.note_image_order(table, needed, target.title)
     return ExportPlan(
         units=units,

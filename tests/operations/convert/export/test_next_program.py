@@ -176,3 +176,10 @@ def test_two_optics_groups_of_one_number_are_refused(convert, cli):
         assert "listed twice" in cli(*job.split(), "a.star", "o.star", status=1).err
     assert "listed twice" in cli("info", "a.star").out
     assert len(emrot.read("a.star")["optics"]) == 2  # so that it can be mended
+
+
+@pytest.mark.parametrize("output", ["pose.pkl", "o.par", "o.cs"])
+def test_particles_of_tomograms_are_no_images(convert, output):
+    changed("relion4.star", rlnImageName=["1_stack2d.mrcs", "2_stack2d.mrcs"])
+    said = notices(convert(f"a.star {output}"))
+    assert sum("not the poses of the tilt images" in notice for notice in said) == 1
