@@ -117,7 +117,7 @@ def check_positions(
             f"{target.title} measures positions from the centre of each tomogram, whose size is "
             f"not known. {_SIZE_REMEDY}"
         )
-    if table.has_volumes and not source:
+    if (table.has_volumes or layout.volumes) and not source:
         lack = f"{table.name} has no positions, which {target.title} needs."
         table.notices.add(f"{lack} {table.layout.positions_remedy}".strip())
     elif sources.has("position_x") and "position_x" not in rules:

@@ -183,3 +183,10 @@ def test_particles_of_tomograms_are_no_images(convert, output):
     changed("relion4.star", rlnImageName=["1_stack2d.mrcs", "2_stack2d.mrcs"])
     said = notices(convert(f"a.star {output}"))
     assert sum("not the poses of the tilt images" in notice for notice in said) == 1
+
+
+@pytest.mark.parametrize("output", ["o.tbl", "o.em", "o.star --to warp", "o.star --to stopgap"])
+def test_positions_that_are_written_as_zeros_get_a_notice(convert, output):
+    Path("a.txt").write_text("a b c rot tilt psi\n100 200 50 10 20 30\n")
+    said = convert(f"a.txt {output} --from relion --columns rot,tilt,psi").err
+    assert "Notice: a.txt has no positions" in said
