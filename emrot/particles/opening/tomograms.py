@@ -39,6 +39,7 @@ class Tomograms:
         self, listed: Sequence[Tomogram], origin: str, only_mapped: Sequence[Tomogram] = ()
     ) -> None:
         self.listed, self.origin = listed, origin
+        self.list_files: list[str] = []  # those of RELION's kind, which no map may replace
         self._only_mapped = {str(x.number): x for x in only_mapped}
         self._has_map = any(x.number is not None for x in listed)
         self.fields = [name for name in listed[0].fields if all(name in x.fields for x in listed)]
@@ -95,6 +96,7 @@ def read_tomograms(given: "TableLike | Sequence[TableLike] | None") -> Tomograms
     if given is None:
         return None
     named, numbered, names = list[Tomogram](), list[Tomogram](), list[str]()
+    list_files = []
     for each in given if isinstance(given, list | tuple) else [given]:
         if not isinstance(each, str | os.PathLike):
             from emrot.formats.dataframes import frames_document  # files do without pandas
@@ -107,6 +109,7 @@ def read_tomograms(given: "TableLike | Sequence[TableLike] | None") -> Tomograms
             source.prepare_text()
             if STAR.recognise(source):
                 named += _read_list(STAR.open(source))
+                list_files.append(str(each))
             else:
                 numbered += _read_map(source)
     if not names:
@@ -118,7 +121,9 @@ def read_tomograms(given: "TableLike | Sequence[TableLike] | None") -> Tomograms
     for key, times in keys.most_common(1):
         if times > 1:
             raise DataError(f"{origin}: the tomogram {key} is listed twice.")
-    return _joined(named, numbered, origin)
+    tomograms = _joined(named, numbered, origin)
+    tomograms.list_files = list_files
+    return tomograms
 
 
 def _joined(named: list[Tomogram], numbered: list[Tomogram], origin: str) -> Tomograms:

@@ -30,6 +30,7 @@ def export(
     table: ParticleTable, target: Preset, destination: Destination, wanted: ConvertOptions
 ) -> Report:
     """Write the table in the target's own layout."""
+    _check_side_outputs(table, wanted)
     plan = plan_export(table, target, destination.format, wanted)
     writer = ExportWriter(plan, destination.precision)
     about_files = _write_files(writer, destination, wanted)
@@ -44,6 +45,16 @@ def export(
         filled=plan.filled,
         details=[*about_files, *plan.details],
     )
+
+
+def _check_side_outputs(table: ParticleTable, wanted: ConvertOptions) -> None:
+    """Refuse a further output that would replace a table, as --overwrite may be meant for OUT."""
+    tables = [*(table.tomograms.list_files if table.tomograms else ())]
+    if table.document.format:
+        tables.append(table.document.name)
+    for flag, path in (("--out-tomograms", wanted.out_tomograms), ("--out-ctf", wanted.out_ctf)):
+        if path and path != "-" and any(Path(path).resolve() == Path(x).resolve() for x in tables):
+            raise UsageError(f"`{flag}` would replace {path}, which is read. Give another name.")
 
 
 def _write_files(

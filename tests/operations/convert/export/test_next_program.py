@@ -190,3 +190,10 @@ def test_positions_that_are_written_as_zeros_get_a_notice(convert, output):
     Path("a.txt").write_text("a b c rot tilt psi\n100 200 50 10 20 30\n")
     said = convert(f"a.txt {output} --from relion --columns rot,tilt,psi").err
     assert "Notice: a.txt has no positions" in said
+
+
+@pytest.mark.parametrize("spared", ["tomograms.star", "relion4.star"])
+def test_the_map_never_replaces_a_table_that_is_read(convert, spared):
+    before = Path(spared).read_bytes()
+    convert(f"relion4.star o.tbl {LIST} --out-tomograms ./{spared} --overwrite", status=2)
+    assert Path(spared).read_bytes() == before
