@@ -57,7 +57,9 @@ def plan_export(
     found = survey(units, needed, asked, in_optics, uid)
     possible, omissions = _without_idle_fields(possible, asked, found)
     alike, keeps_pose = unchanged_fields(table, target, layout, possible)
-    possible = {x: replace(rule, beside={}) if x in alike else rule for x, rule in possible.items()}
+    for name in alike:  # a copy needs nothing beside it, but for what it is divided by
+        beside = {x: y for x, y in possible[name].beside.items() if x in _divisors(table)}
+        possible = {**possible, name: replace(possible[name], beside=beside)}
     if table.extra_turns and not keeps_pose:  # priors belong to the angles and axes before S
         priors = ("filament_angle", *components("shift_prior"))
         possible = {name: rule for name, rule in possible.items() if name not in priors}
@@ -263,13 +265,18 @@ def _kept_columns(
         kept |= {new: Copy(old) for new, old in zip(layout.angles, table.angle_labels, strict=True)}
         kept |= {label: Copy(label) for label in table.extra_turns}
     beside = {label for rules in layout.fields.values() for rule in rules for label in rule.beside}
-    kept |= other_columns(table, layout, {*taken} - beside, keeps_pose)
+    kept |= other_columns(table, layout, {*taken} - (beside - _divisors(table)), keeps_pose)
     carried = carried_columns(table, wanted.carry)
     return kept | {
         x: copy
         for x, copy in carried.items()
         if x not in layout.field_labels and x not in layout.angles
     }
+
+
+def _divisors(table: ParticleTable) -> set[str]:
+    """Return the labels, such as a magnification, that are true only with the column they scale."""
+    return {rule.per for rules in table.layout.fields.values() for rule in rules}
 
 
 def _in_order(

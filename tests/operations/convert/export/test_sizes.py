@@ -127,3 +127,12 @@ def test_shift_box_on_fractions_gets_a_notice(convert, origins, output):
     assert said(convert(f"pose.pkl {output} --shift-box 128"), "fractions of the box already") == 1
     Path("pose.pkl").write_bytes(pickle.dumps((relion_matrices(tables["particles"]), origins)))
     assert not notices(convert(f"pose.pkl {output} --shift-box 128 --overwrite"))
+
+
+@pytest.mark.parametrize("target", ["relion-3.0", "warptools"])
+@pytest.mark.parametrize("size", [{}, {"rlnDetectorPixelSize": 16.0, "rlnMagnification": 20000.0}])
+def test_the_magnification_goes_with_the_detectors_pixel(convert, target, size):
+    write_star({"": particles_of("pytom_match_pick.star").assign(**size)}, "a.star")
+    convert(f"a.star o.star --to {target}")
+    out = particles_of("o.star")
+    assert_allclose(out.rlnDetectorPixelSize * 1e4 / out.rlnMagnification, 8)
