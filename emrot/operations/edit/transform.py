@@ -14,8 +14,7 @@ from emrot.operations.edit.priors import priors_of, with_moved_priors, with_turn
 from emrot.options import InputOptions, Unpack
 from emrot.parsing import vector
 from emrot.particles import Particles, ParticleTable, Rotations, Units, note_bodies
-from emrot.presets import ConventionLike
-from emrot.presets import PIXEL_SIZES
+from emrot.presets import PIXEL_SIZES, ConventionLike
 from emrot.rotations import turned
 from emrot.streaming import Floats
 from emrot.values.lists import describe_rotation

@@ -123,9 +123,9 @@ def _varies(table: ParticleTable, name: str) -> bool:
     source = table.sources.columns.get(name)
     if source is None:
         return False
-    if table.optics and source.in_optics and not source.divisor_label:
-        if len(np.unique(table.optics.all_numbers(source.label))) == 1:  # with no pass over rows
-            return False
+    optics = table.optics if source.in_optics and not source.divisor_label else None
+    if optics and len(np.unique(optics.all_numbers(source.label))) == 1:  # with no pass over rows
+        return False
     units = Units(table)
     with table.looking_ahead():
         parts = table.map(lambda rows: np.unique(units.column(rows, name, source)))

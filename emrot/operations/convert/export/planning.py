@@ -17,7 +17,14 @@ from emrot.operations.convert.export.origins import (
     other_origins,
     unchanged_fields,
 )
-from emrot.operations.convert.export.plan import Copy, ExportPlan, Halves, Origin, Rules, carried_labels
+from emrot.operations.convert.export.plan import (
+    Copy,
+    ExportPlan,
+    Halves,
+    Origin,
+    Rules,
+    carried_labels,
+)
 from emrot.operations.convert.export.survey import Findings, any_repeat, survey
 from emrot.particles import ParticleTable, Units, bodies_of
 from emrot.particles.coding.units import vectors_in_pixels

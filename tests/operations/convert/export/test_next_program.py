@@ -98,7 +98,7 @@ def test_whole_pixel_picks_stay_in_their_pixel(convert, flip):
         [(b"m.mrc", (4092, 5760), 1, n / 5760, abs(flip - n / 4092)) for n in x],
         [(f"location/{name}", kind) for name, kind in fields.items()],
     )
-    with open("picks.cs", "wb") as stream:
+    with Path("picks.cs").open("wb") as stream:
         np.save(stream, picks)
     convert("picks.cs o.star --to relion" + ("" if flip else " --no-flip-y"))
     found = particles_of("o.star")[COORDINATES[:2]].to_numpy()

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from tests.scene import CENTRED, COORDINATES, ORIGINS, notices, particles_of, xyz
+from tests.scene import CENTRED, COORDINATES, ORIGINS, notices, particles_of
 from tests.support import ROOT, relion_matrices, relion_tables, write_star
 
 LIST = "--tomograms tomograms.star"
@@ -107,7 +107,7 @@ def test_relion_30_counts_in_the_one_pixel_that_it_states(convert, given, pixel)
     assert f"voxels of {pixel} Å" in convert(f"{given} o.star --to relion-3.0").err
     out = particles_of("o.star")
     assert_allclose(out.rlnDetectorPixelSize * 1e4 / out.rlnMagnification, pixel)
-    origins = out.reindex(columns=xyz("rlnOrigin{}"), fill_value=0).to_numpy()
+    origins = out.reindex(columns=[f"rlnOrigin{x}" for x in "XYZ"], fill_value=0).to_numpy()
     assert_allclose((out[COORDINATES] - origins) * pixel, CENTRES)
 
 
