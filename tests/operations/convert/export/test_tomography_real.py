@@ -130,4 +130,4 @@ def test_stopgap_to_relion(cli):
     old, new = particles_of(path), particles_of("o.star")
     centres = (old[xyz("orig_{}")].to_numpy() + old[xyz("{}_shift")].to_numpy() - 1) * 8
     assert_allclose(new[COORDINATES] * 2 + relion_poses(new)[0], centres, atol=1e-4, rtol=0)
-    assert "rlnRandomSubset" not in new
+    assert list(new.rlnRandomSubset) == [1, 2] * 150  # the list has one half, and RELION needs two
