@@ -194,6 +194,7 @@ LAYOUTS = [
     ]),
     Layout("frealign", "par", "8", "", written=False, columns=[
         *vector("shift", "SHX_PIXELS SHY_PIXELS", PLUS_PIXELS),
+        Column("index", "POSITION"),
         Column("active", "FILM", (1, -1)),
     ]),
     Layout("cryosparc", "cs", "3D", " ".join(f"alignments3D/pose[{n}]" for n in range(3)), [
@@ -309,6 +310,7 @@ LAYOUTS = [
             *vector("position", "rlnCoordinateX rlnCoordinateY rlnCoordinateZ", AT_VOXEL),
             Column("micrograph", "rlnMicrographName", "TS_07.tomostar", hub="TS_07"),
             Column("position_pixel_size", "rlnImagePixelSize"),
+            Column("position_pixel_size", "rlnDetectorPixelSize"),
             Column("track_length", "rlnHelicalTrackLengthAngst"),
         )
     ]),
