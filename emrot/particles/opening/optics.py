@@ -29,9 +29,9 @@ class OpticsLookup:
 
     def _check_groups_differ(self) -> None:
         """Refuse two groups of one number, even for a job that would only pass them on."""
-        if label := self.labels.find(self._key):
-            parts = (rows.select(~rows.faulty).numbers(label) for rows in self.block.chunks())
-            groups = np.concatenate([np.zeros(0), *parts])
+        label, chunks = self.labels.find(self._key), list(self.block.chunks())
+        if label and sum(map(len, chunks)) > 1:
+            groups = np.concatenate([rows.select(~rows.faulty).numbers(label) for rows in chunks])
             if len(np.unique(groups)) < len(groups):
                 raise DataError(
                     f"{self._particles.name}: an optics group is listed twice. Give each its own "
