@@ -52,9 +52,10 @@ def _check_side_outputs(table: ParticleTable, wanted: ConvertOptions) -> None:
     tables = [*(table.tomograms.list_files if table.tomograms else ())]
     if table.document.format:
         tables.append(table.document.name)
-    for flag, path in (("--out-tomograms", wanted.out_tomograms), ("--out-ctf", wanted.out_ctf)):
+    outputs = {"`--out-tomograms`": wanted.out_tomograms, "`--out-ctf`": wanted.out_ctf}
+    for flag, path in outputs.items():
         if path and path != "-" and any(Path(path).resolve() == Path(x).resolve() for x in tables):
-            raise UsageError(f"`{flag}` would replace {path}, which is read. Give another name.")
+            raise UsageError(f"{flag} would replace {path}, which is read. Give another name.")
 
 
 def _write_files(
