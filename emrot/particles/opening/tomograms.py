@@ -17,7 +17,10 @@ from emrot.streaming.columns import Ints, Text, distinct
 from emrot.streaming.source import decode, open_source
 
 # A volume's extension; and before it, the voxel size that Warp adds to a reconstruction's name.
-_VOLUME_SUFFIX = re.compile(r"(_[\d.]+Apx)?\.(mrc|rec|em|map|hdf|st)$", re.IGNORECASE)
+_VOXEL, _EXTENSION = r"_[\d.]+Apx", r"\.(?:mrc|rec|em|map|hdf|st)"
+_VOLUME_SUFFIX = re.compile(f"((?:{_VOXEL})?{_EXTENSION}|{_VOXEL})$", re.IGNORECASE)
+# Such a reconstruction, whose first group is the name of its tilt series.
+RECONSTRUCTION = rf"(?i)^(?:.*[/\\])?(.+){_VOXEL}(?:{_EXTENSION})?$"
 _ROW_OF_NUMBERS = re.compile(r"([-+.\deE]+\s+){2,}[-+.\deE]+")  # as in a table given by mistake
 _LARGEST_MAP = 16 << 20
 
@@ -37,6 +40,7 @@ class Tomograms:
         self, listed: Sequence[Tomogram], origin: str, only_mapped: Sequence[Tomogram] = ()
     ) -> None:
         self.listed, self.origin = listed, origin
+        self.list_files: list[str] = []  # those of RELION's kind, which no map may replace
         self._only_mapped = {str(x.number): x for x in only_mapped}
         self._has_map = any(x.number is not None for x in listed)
         self.fields = [name for name in listed[0].fields if all(name in x.fields for x in listed)]
@@ -46,7 +50,7 @@ class Tomograms:
             _unambiguous((_stem(path), x) for x in listed for path in (x.name, *x.paths)),
         ]
         self._by_digits = _unambiguous(
-            (digits[0].lstrip("0"), x)
+            (digits[0].lstrip("0") or "0", x)
             for x in listed
             if not self._has_map and len(digits := re.findall(r"\d+", x.name)) == 1
         )
@@ -93,6 +97,7 @@ def read_tomograms(given: "TableLike | Sequence[TableLike] | None") -> Tomograms
     if given is None:
         return None
     named, numbered, names = list[Tomogram](), list[Tomogram](), list[str]()
+    list_files = []
     is_one = isinstance(given, str | os.PathLike | Mapping) or hasattr(given, "columns")
     for each in [given] if is_one else cast("Iterable[TableLike]", given):
         if not isinstance(each, str | os.PathLike):
@@ -106,6 +111,7 @@ def read_tomograms(given: "TableLike | Sequence[TableLike] | None") -> Tomograms
             source.prepare_text()
             if STAR.recognise(source):
                 named += _read_list(STAR.open(source))
+                list_files.append(str(each))
             else:
                 numbered += _read_map(source)
     if not names:
@@ -117,7 +123,9 @@ def read_tomograms(given: "TableLike | Sequence[TableLike] | None") -> Tomograms
     for key, times in keys.most_common(1):
         if times > 1:
             raise DataError(f"{origin}: the tomogram {key} is listed twice.")
-    return _joined(named, numbered, origin)
+    tomograms = _joined(named, numbered, origin)
+    tomograms.list_files = list_files
+    return tomograms
 
 
 def _joined(named: list[Tomogram], numbered: list[Tomogram], origin: str) -> Tomograms:

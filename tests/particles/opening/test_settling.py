@@ -160,3 +160,11 @@ def test_dropped_rows_are_never_passed_over_in_silence():
 def test_a_passthrough_beside_frames_gets_a_notice():
     with pytest.warns(emrot.EmrotWarning, match=r"`passthrough` has no effect.*read\(\)"):
         emrot.read_poses(relion_tables(), passthrough="other.cs")
+
+
+def test_fill_stays_a_fallback_for_the_images_sizes(cli):
+    fills = ["--fill", "pixel_size=9", "--fill", "box=999"]
+    said = cli("convert", write_star(relion_tables(), "a.star"), "out.cs", *fills).err
+    assert said.count("is not used: the table has") == 2
+    out = np.load("out.cs")
+    assert (out["blob/psize_A"][0], out["blob/shape"][0, 0]) == (2, 48)

@@ -17,7 +17,14 @@ from emrot.operations.convert.export.origins import (
     other_origins,
     unchanged_fields,
 )
-from emrot.operations.convert.export.plan import Copy, ExportPlan, Origin, Rules, carried_labels
+from emrot.operations.convert.export.plan import (
+    Copy,
+    ExportPlan,
+    Halves,
+    Origin,
+    Rules,
+    carried_labels,
+)
 from emrot.operations.convert.export.survey import Findings, any_repeat, survey
 from emrot.particles import ParticleTable, Units, bodies_of
 from emrot.particles.coding.units import vectors_in_pixels
@@ -42,6 +49,7 @@ def plan_export(
     table = identities.with_tomogram_name(table, layout)
     table = positions.with_tilt_pixels(table, target, layout)
     voxel = positions.output_voxel(table, target, layout)
+    layout = positions.in_one_pixel(table, target, layout, voxel)
     possible = _possible_fields(table, layout, voxel)
     is_placed = "position_x" in possible
     folded = components("shift") if layout.positions_include_shift and is_placed else []
@@ -56,7 +64,12 @@ def plan_export(
     found = survey(units, needed, asked, in_optics, uid)
     possible, omissions = _without_idle_fields(possible, asked, found)
     alike, keeps_pose = unchanged_fields(table, target, layout, possible)
-    possible = {x: replace(rule, beside={}) if x in alike else rule for x, rule in possible.items()}
+    for name in alike:  # a copy needs nothing beside it, but for what it is divided by
+        beside = {x: y for x, y in possible[name].beside.items() if x in _divisors(table)}
+        possible = {**possible, name: replace(possible[name], beside=beside)}
+    if table.extra_turns and not keeps_pose:  # priors belong to the angles and axes before S
+        priors = ("filament_angle", *components("shift_prior"))
+        possible = {name: rule for name, rule in possible.items() if name not in priors}
     labels = _labels(layout, kind, possible, angles, in_optics)
     rules = {x: r for x, r in possible.items() if x in in_optics or {*r.labels} & {*labels}}
     by_row = identities.fields_by_row(table, target, rules, found)
@@ -67,19 +80,31 @@ def plan_export(
     alike = {name: copy for name, copy in alike.items() if name not in changing}
     fields = [name for name in (*rules, *folded) if name not in by_row and name not in alike]
     origins = field_origins(units, rules, by_row, labels, alike)
-    origins |= _kept_columns(
-        table, layout, wanted, {*labels, *carried_labels(table, fields)}, keeps_pose
-    )
+    overruled = (source.label for source in table.sources.replaced.values())
+    taken = {*labels, *origins, *carried_labels(table, fields), *overruled}
+    origins |= _kept_columns(table, layout, wanted, taken, keeps_pose)
     origins |= origins_beside(rules, origins, _own_columns(table, layout, kind, rules))
     origins |= other_origins(units, layout, kind, [x for x in labels if x not in origins], uid)
     numbers, numbering = _numbers(table, rules, found, wanted)
     _note_fields(table, target, layout, rules)
+    if Halves() in origins.values() and table.sources.has("tube"):
+        table.notices.add(
+            f"{target.title} needs half-sets, so the rows get 1 and 2 in turn. Overlapping "
+            "segments of a filament then lie in both, which inflates the resolution: before a "
+            "refinement, remove that column or give each filament one half."
+        )
     remarks = [*positions.position_remarks(units, target, rules)]
     remarks += [text for name, text in layout.if_lacking.items() if name not in rules]
     copied = other_blocks_to_copy(table, layout)
     if is_per_tomogram(wanted.path):  # whole, these would be out of step with each file's rows
         copied = [block for block in copied if block not in bodies_of(table)]
-    if layout.ctf_file:
+    if table.has_volumes and "shift_x" in layout.fields and "shift_z" not in layout.fields:
+        table.notices.add(
+            f"{table.name} holds particles of tomograms, but {target.title} takes each row of this "
+            "file for one 2D image. These are not the poses of the tilt images, and any shift "
+            "along z is lost."
+        )
+    elif layout.ctf_file:
         identities.note_image_order(table, needed, target.title)
     return ExportPlan(
         units=units,
@@ -102,8 +127,8 @@ def plan_export(
 
 def _layout_to_write(table: ParticleTable, layout: TableLayout, with_ctf: bool) -> TableLayout:
     """Return the layout with the columns for this table, and with or without its CTF file."""
-    if table.has_volumes:
-        layout = replace(layout, columns=(*layout.columns, *layout.columns_3d))
+    if not table.has_volumes:
+        layout = replace(layout, columns_3d=())
     labels = {name: layout.fields[name][0].label for name in layout.ctf_file}
     if not with_ctf:
         return replace(layout, fields={x: r for x, r in layout.fields.items() if x not in labels})
@@ -213,7 +238,7 @@ def _without_idle_fields(
     details = []
     if len(found.half_sets) == 1 and found.rows > 1:  # a refinement would stop at the empty half
         idle.append("half_set")
-        details.append("All particles are in one half-set, so the output has none.")
+        details.append("All particles are in one half-set, so that is left behind.")
     return {name: rule for name, rule in rules.items() if name not in idle}, details
 
 
@@ -227,7 +252,7 @@ def _labels(
             labels += angles
         if name in rules and name not in in_optics:
             labels += [*rules[name].labels, *rules[name].beside]
-    labels += angles
+    labels += [*angles, *layout.columns_3d]
     if layout.optics:
         labels.append(layout.optics.key)
     labels = list(dict.fromkeys(labels))
@@ -247,13 +272,18 @@ def _kept_columns(
         kept |= {new: Copy(old) for new, old in zip(layout.angles, table.angle_labels, strict=True)}
         kept |= {label: Copy(label) for label in table.extra_turns}
     beside = {label for rules in layout.fields.values() for rule in rules for label in rule.beside}
-    kept |= other_columns(table, layout, {*taken} - beside, keeps_pose)
+    kept |= other_columns(table, layout, {*taken} - (beside - _divisors(table)), keeps_pose)
     carried = carried_columns(table, wanted.carry)
     return kept | {
         x: copy
         for x, copy in carried.items()
         if x not in layout.field_labels and x not in layout.angles
     }
+
+
+def _divisors(table: ParticleTable) -> set[str]:
+    """Return the labels, such as a magnification, that are true only with the column they scale."""
+    return {rule.per for rules in table.layout.fields.values() for rule in rules}
 
 
 def _in_order(

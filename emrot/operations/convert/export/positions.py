@@ -42,8 +42,11 @@ def output_voxel(table: ParticleTable, target: Preset, layout: TableLayout) -> s
         return OUTPUT_SIZE
     if not table.has_volumes:
         return ""
+    if _has_one_pixel(layout) and sources.states("pixel_size"):
+        is_other = sources.pixel_size_field(sources.unit("position")) == "position_pixel_size"
+        return "pixel_size" if is_other else ""
     own, tilt = sources.columns.get("position_pixel_size"), sources.columns.get(TILT_SIZE)
-    if own and tilt and own.label == tilt.label:
+    if own and tilt and own.label == tilt.label and not _list_disagrees(table):
         return ""
     has_none = not sources.has("position_pixel_size") and sources.unit("position") == "angstrom"
     if sources.states(TILT_SIZE):
@@ -55,6 +58,41 @@ def output_voxel(table: ParticleTable, target: Preset, layout: TableLayout) -> s
             "are binned, give tomograms.star with `--tomograms`, or the size with `--out-angpix`."
         )
     return ""
+
+
+def in_one_pixel(
+    table: ParticleTable, target: Preset, layout: TableLayout, voxel: str
+) -> TableLayout:
+    """Return the layout with all lengths in the output's voxels, if it can state only one size."""
+    if voxel in ("", "pixel_size") or not (table.has_volumes and _has_one_pixel(layout)):
+        return layout
+    if table.sources.has("image"):
+        table.notices.add(
+            f"{target.title} has one pixel size for positions, shifts and images, which is now "
+            "that of the output's voxels. Extract the particles again, unless they have that size."
+        )
+    fields = {
+        name: tuple(replace(x, unit="voxel") if x.unit == "pixel" else x for x in rules)
+        for name, rules in layout.fields.items()
+    }
+    fields["position_pixel_size"] = fields.pop("pixel_size")
+    return replace(layout, fields=fields)
+
+
+def _has_one_pixel(layout: TableLayout) -> bool:
+    """Tell whether volumes' positions count in the images' pixels, as no other size is stated."""
+    position, pixel, voxel = (
+        layout.rule_for_writing(name, True)
+        for name in ("position_z", "pixel_size", "position_pixel_size")
+    )
+    return bool(position and position.unit == "voxel" and pixel and not voxel)
+
+
+def _list_disagrees(table: ParticleTable) -> bool:
+    """Tell whether --tomograms has another tilt series' pixel size than the table, for any row."""
+    units = Units(table)
+    is_listed = TILT_SIZE in table.sources.listed and table.sources.has("micrograph")
+    return is_listed and any(table.map(lambda rows: units.overrules_table(rows, TILT_SIZE)))
 
 
 def check_positions(
@@ -79,7 +117,7 @@ def check_positions(
             f"{target.title} measures positions from the centre of each tomogram, whose size is "
             f"not known. {_SIZE_REMEDY}"
         )
-    if table.has_volumes and not source:
+    if (table.has_volumes or layout.volumes) and not source:
         lack = f"{table.name} has no positions, which {target.title} needs."
         table.notices.add(f"{lack} {table.layout.positions_remedy}".strip())
     elif sources.has("position_x") and "position_x" not in rules:
@@ -100,8 +138,10 @@ def position_remarks(units: Units, target: Preset, rules: Rules) -> list[str]:
     rows = table.first_rows() if table.has_volumes else None
     is_sized = "position" not in units.in_pixels or "position_pixel_size" in rules
     if not table.has_volumes:
-        if "position" not in units.in_pixels:
-            table.note_micrograph_pixels()
+        from_angstrom = sources.unit("position") == "angstrom"
+        is_given = from_angstrom and units.output_voxel
+        if "position" not in units.in_pixels and not is_given:
+            table.note_micrograph_pixels(to_angstrom=not from_angstrom)
     elif written.unit == "voxel" and is_sized and rows:
         size = units.read(rows, "position_pixel_size")[0]
         remarks.append(f"The positions are in voxels of {size:g} Å.")

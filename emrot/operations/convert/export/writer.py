@@ -18,6 +18,7 @@ from emrot.operations.convert.export.plan import (
     Copy,
     ExportPlan,
     FromField,
+    Halves,
     MadeUpUid,
     Origin,
 )
@@ -26,6 +27,7 @@ from emrot.operations.convert.export.survey import distinct_optics, uids_for
 from emrot.operations.destination import UNCHANGED
 from emrot.particles import Particles, Precision, bodies_of, decode, in_step
 from emrot.particles.coding.encode import encode_numbers
+from emrot.particles.opening.tomograms import RECONSTRUCTION
 from emrot.presets import TEXTS, ColumnRule
 from emrot.streaming import Edit, Rows, Table, TableToWrite, columns
 from emrot.streaming import compute as pc
@@ -154,6 +156,7 @@ class ExportWriter:
         if with_tomograms:
             fields.append("micrograph")
         particles = self._adapted(rows, decode(plan.units, rows, fields))
+        self._check_image_numbers(rows, particles)
         result: Columns = {}
         if computes:
             convention = plan.target.convention
@@ -174,6 +177,19 @@ class ExportWriter:
                 int((plan.units.read(rows, "active") < 0).sum()),
             )
         return particles.micrograph, result
+
+    def _check_image_numbers(self, rows: Rows, particles: Particles) -> None:
+        """Refuse an image before its stack's first, which a program would take for another."""
+        plan, index = self.plan, particles.index
+        if index is None and "image" in plan.fields and "index" in plan.table.sources.columns:
+            index = plan.units.read(rows, "index")
+        if index is not None:
+            rows.refuse(
+                index < 1,
+                "the image's number lies before the first of its stack; if the table counts from "
+                "0 where its program counts from 1, add 1 to every number",
+                plan.table.sources.columns_behind("index")[0].label,
+            )
 
     def _adapted(self, rows: Rows, particles: Particles) -> Particles:
         """Return the particles with what the target and the options change about them."""
@@ -198,6 +214,8 @@ class ExportWriter:
                 return (
                     rows.numbers(label) if as_numbers and not columns.is_numeric(cells) else cells
                 )
+            case Halves():
+                return particles.row % 2 + 1
             case MadeUpUid():
                 return uids_for(particles, origin)
         return particles.row + 1
@@ -214,7 +232,8 @@ class ExportWriter:
         return encode_numbers(plan.units, rows, name, rule, values, self._precision)
 
     def _text(self, rule: ColumnRule, text: Text) -> Text:
-        if rule.suffix:
+        if rule.suffix:  # it names the tilt series' own file
+            text = pc.replace_substring_regex(text, RECONSTRUCTION, r"\1")
             text = columns.join_cells(
                 pc.replace_substring_regex(text, f"{re.escape(rule.suffix)}$", ""), rule.suffix
             )
