@@ -15,7 +15,7 @@ from emrot.streaming import compute as pc
 from emrot.streaming.alignment import Slots
 from emrot.streaming.columns import Column, Columns, Computed, Mask, Text
 from emrot.streaming.lines import join_rows
-from emrot.streaming.raw import RawChunk, Spans
+from emrot.streaming.raw import FieldSpans, RawChunk
 from emrot.streaming.scanning import BLANK
 from emrot.streaming.source import decode
 from emrot.streaming.splice import Replacement
@@ -59,7 +59,7 @@ class _Table(WordTable):
         super().__init__(source, shape.labels, source.start, source.size)
         self.layout = shape.layout
 
-    def scan(self, raw: RawChunk) -> Spans:
+    def scan(self, raw: RawChunk) -> FieldSpans:
         spans = super().scan(raw)
         cuts = _cuts(self.layout)
         for row in list(spans.faults):
@@ -78,8 +78,8 @@ class _Table(WordTable):
         In a line that does not have the layout's widths anyway, a field may grow.
         """
         position = self.positions[label]
-        starts = rows.spans.ends[:, position - 1] if position else rows.spans.row_starts
-        ends = rows.spans.ends[:, position]
+        starts = rows.spans.ends_of(position - 1) if position else rows.spans.row_starts
+        ends = rows.spans.ends_of(position)
         is_fixed = rows.once(self._is_fixed)
         return super().slots(rows, label).fixed(is_fixed, starts, ends, widths=ends - starts)
 
@@ -95,7 +95,7 @@ class _Table(WordTable):
         return new
 
     def _is_fixed(self, rows: TextRows) -> Mask:
-        first_ends = np.transpose([rows.spans.ends[:, n] - rows.spans.row_starts for n in range(6)])
+        first_ends = np.transpose([rows.spans.ends_of(n) - rows.spans.row_starts for n in range(6)])
         is_fixed: Mask = (first_ends == _cuts(self.layout)[1:7]).all(axis=1)
         return is_fixed
 

@@ -15,7 +15,7 @@ from emrot.streaming import compute as pc
 from emrot.streaming.alignment import Slots
 from emrot.streaming.columns import Column, Columns, Computed
 from emrot.streaming.lines import join_rows
-from emrot.streaming.raw import RawChunk, Spans
+from emrot.streaming.raw import FieldSpans, RawChunk
 from emrot.streaming.scanning import skip_blanks
 from emrot.streaming.splice import Replacement
 from emrot.streaming.text import TextRows, text_document
@@ -36,7 +36,7 @@ class _Table(WordTable):
     comments = _COMMENTS
     extra_fields = 1  # the count
 
-    def scan(self, raw: RawChunk) -> Spans:
+    def scan(self, raw: RawChunk) -> FieldSpans:
         spans = super().scan(raw)
         width = len(self.labels) + self.extra_fields
         count_starts = skip_blanks(raw.buffer, spans.starts[:, 1], spans.ends[:, 1])
@@ -58,7 +58,7 @@ class _Table(WordTable):
     def slots(self, rows: TextRows, label: str) -> Slots:
         """Return slots that have a fixed width in lines of the old form, whose fields may touch."""
         position = self.positions[label]
-        fields = rows.spans.starts[:, position], rows.spans.ends[:, position]
+        fields = rows.spans.starts_of(position), rows.spans.ends_of(position)
         return super().slots(rows, label).fixed(_is_old(rows), *fields, _OLD_WIDTH)
 
     def replacement(self, rows: TextRows, label: str, column: Column) -> Replacement:
@@ -92,7 +92,7 @@ class _XmippImages(_XmippTable):
 
     extra_fields = 0  # the count is no column, and the image is no field
 
-    def scan(self, raw: RawChunk) -> Spans:
+    def scan(self, raw: RawChunk) -> FieldSpans:
         spans = super().scan(raw)
 
         def name_above(line_start: int) -> re.Match[bytes] | None:
@@ -118,7 +118,7 @@ class _XmippImages(_XmippTable):
 
 def _is_old(rows: TextRows) -> columns.Mask:
     """Mark the lines in which the count is one character, right after the key."""
-    is_old: columns.Mask = rows.spans.starts[:, 1] - rows.spans.ends[:, 0] == 1
+    is_old: columns.Mask = rows.spans.starts_of(1) - rows.spans.ends_of(0) == 1
     return is_old
 
 

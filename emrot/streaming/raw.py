@@ -1,5 +1,6 @@
 """A chunk of text as bytes, and what a scan of it finds."""
 
+from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -9,18 +10,38 @@ from emrot.streaming.scanning import Bytes, Ints, find_line_ends, plain_line_end
 
 
 @dataclass
-class Spans:
+class Spans(ABC):
     """Where a chunk's rows and fields lie in its bytes. What is between rows is only copied."""
 
     row_starts: Ints
     row_ends: Ints
-    starts: Ints  # (rows, columns) of the fields, perhaps among the blanks before them
-    ends: Ints
     faults: dict[int, str]  # such a row has only empty fields
     used: int  # from here on is an unfinished row, which goes with the next chunk
     # Each field is a bare word. All but a row's first start at the end of the one before, with
     # only spaces between.
     are_plain: bool
+
+    @abstractmethod
+    def starts_of(self, position: int) -> Ints:
+        """Return where a column's fields start, which may be among the blanks before them."""
+
+    @abstractmethod
+    def ends_of(self, position: int) -> Ints:
+        """Return where a column's fields end."""
+
+
+@dataclass
+class FieldSpans(Spans):
+    """Spans that list every field, in arrays of ``(rows, columns)``."""
+
+    starts: Ints
+    ends: Ints
+
+    def starts_of(self, position: int) -> Ints:
+        return self.starts[:, position]
+
+    def ends_of(self, position: int) -> Ints:
+        return self.ends[:, position]
 
 
 class ScanError(Exception):

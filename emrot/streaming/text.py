@@ -89,8 +89,8 @@ class TextTable(Table):
         if rows is None:
             return [Alignment.NONE] * len(self.labels)
         sound = np.flatnonzero(~rows.faulty)[:_SAMPLE_ROWS]
-        cells = np.ix_(sound, np.array([*self.positions.values()]))
-        starts, ends = rows.spans.starts[cells], rows.spans.ends[cells]
+        ends = np.column_stack([rows.spans.ends_of(n)[sound] for n in self.positions.values()])
+        starts = np.column_stack([rows.spans.starts_of(n)[sound] for n in self.positions.values()])
         starts = skip_blanks(rows.raw.buffer, starts.ravel(), ends.ravel()).reshape(ends.shape)
         return find_alignments(rows.raw.buffer, starts, ends, rows.spans.row_starts[sound])
 
@@ -229,7 +229,7 @@ class TextRows(Rows):
     def field_spans(self, position: int) -> tuple[Ints, Ints]:
         """Return where a column's fields start and end, with any quotes but no blanks before."""
         if position not in self._field_spans:
-            starts, ends = self.spans.starts[:, position], self.spans.ends[:, position].copy()
+            starts, ends = self.spans.starts_of(position), self.spans.ends_of(position).copy()
             self._field_spans[position] = skip_blanks(self.raw.buffer, starts, ends), ends
         return self._field_spans[position]
 
@@ -243,14 +243,14 @@ class TextRows(Rows):
         alignment = self.table.alignments[position]
         spans = self.spans
         if alignment is Alignment.RIGHT and spans.are_plain and position:
-            return spans.starts[:, position] + 1, np.ascontiguousarray(spans.ends[:, position])
+            return spans.starts_of(position) + 1, np.ascontiguousarray(spans.ends_of(position))
         follows_word = self.table.starts_mid_line and not self.start
         return with_padding(self.raw.buffer, *self.field_spans(position), alignment, follows_word)
 
     def first_field(self, label: str) -> bytes:
         """Return a column's first field in the whole chunk, as it is written."""
         position = self.table.positions[label]
-        start, end = self.spans.starts[0, position], self.spans.ends[0, position]
+        start, end = self.spans.starts_of(position)[0], self.spans.ends_of(position)[0]
         return self.raw.data[start:end].strip()
 
     def decimals(self, labels: Iterable[str]) -> dict[str, Decimals]:
@@ -260,8 +260,7 @@ class TextRows(Rows):
             return {}
         labels = [label for label in labels if _PLAIN_DECIMAL.fullmatch(self.first_field(label))]
         positions = [self.table.positions[label] for label in labels]
-        starts = [spans.starts[:, position] for position in positions]
-        ends = [spans.ends[:, position] for position in positions]
+        starts, ends = list(map(spans.starts_of, positions)), list(map(spans.ends_of, positions))
         found = read_decimals(self.raw.buffer, None if spans.are_plain else starts, ends)
         for column, firsts, lasts in zip(found, starts, ends, strict=True):
             if not self.table.may_be_padded:  # a longer field may hold more than its last word

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from emrot.streaming.columns import Ints
-from emrot.streaming.raw import RawChunk, ScanError, Spans
+from emrot.streaming.raw import FieldSpans, RawChunk, ScanError
 from emrot.streaming.scanning import find_words, is_one_of, skip_blanks
 from emrot.streaming.source import LONGEST_LINE
 from emrot.streaming.text import TextTable
@@ -36,7 +36,7 @@ class SplitLines(NamedTuple):
         line_starts = np.concatenate([[0], line_ends])[:-1]
         return cls(starts, ends, line_starts, line_ends, first, after - first)
 
-    def spans(self, rows: Ints, width: int, used: int, last: Ints | None = None) -> Spans:
+    def spans(self, rows: Ints, width: int, used: int, last: Ints | None = None) -> FieldSpans:
         """Make rows of `width` fields from the lines `rows`, each running to the line `last`."""
         are_plain = self.are_plain and last is None
         if last is None:
@@ -62,10 +62,10 @@ class SplitLines(NamedTuple):
             else f"the row has {counts[row]} values, but the table has {width} columns"
             for row in np.flatnonzero(~good)
         }
-        return Spans(row_starts, row_ends, starts, ends, faults, used, are_plain)
+        return FieldSpans(row_starts, row_ends, faults, used, are_plain, starts=starts, ends=ends)
 
 
-def mend_row(spans: Spans, row: int, starts: Sequence[int], ends: Sequence[int]) -> None:
+def mend_row(spans: FieldSpans, row: int, starts: Sequence[int], ends: Sequence[int]) -> None:
     """Mend a faulty row with fields found another way, relative to its start; pad with empties."""
     padding = [ends[-1]] * (spans.starts.shape[1] - len(starts))
     spans.starts[row] = spans.row_starts[row] + np.array([*starts, *padding])
@@ -86,7 +86,7 @@ class WordTable(TextTable):
     may_be_padded = True
     extra_fields = 0  # those that are no column
 
-    def scan(self, raw: RawChunk) -> Spans:
+    def scan(self, raw: RawChunk) -> FieldSpans:
         lines = SplitLines.at_blanks(raw)
         filled = np.flatnonzero(lines.counts)
         firsts = skip_blanks(raw.buffer, lines.line_starts[filled], lines.line_ends[filled])

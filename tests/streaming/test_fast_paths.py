@@ -14,6 +14,7 @@ from emrot.streaming.lines import join_rows
 from tests.support import RELION_ANGLES, chunks_of
 
 GENERAL = {
+    "formats.star.tables.aligned_spans": lambda *_: None,
     "streaming.raw.plain_line_ends": lambda _: None,
     "streaming.text.TextRows.decimals": lambda *_: {},
     "streaming.splice._fills_its_spans": lambda _: False,

@@ -9,7 +9,7 @@ from emrot.formats.csv.totals import end_of_rows
 from emrot.formats.csv.writer import FORMULA, quoted
 from emrot.streaming import Column, Computed, Edit, Ints, Mask, Source, Text, columns
 from emrot.streaming import compute as pc
-from emrot.streaming.raw import RawChunk, Spans
+from emrot.streaming.raw import FieldSpans, RawChunk
 from emrot.streaming.scanning import is_one_of, skip_blanks
 from emrot.streaming.words import SplitLines, WordTable
 
@@ -28,7 +28,7 @@ class CsvTable(WordTable):
         self.has_labels = layout.has_labels
         self.stop = end_of_rows(self, layout.separator)
 
-    def scan(self, raw: RawChunk) -> Spans:
+    def scan(self, raw: RawChunk) -> FieldSpans:
         if self.separator == " ":
             return super().scan(raw)
         buffer, line_ends = raw.buffer, raw.line_ends

@@ -9,6 +9,7 @@ from emrot.errors import UsageError
 from emrot.formats.star import syntax
 from emrot.formats.star.writer import quote, quoted
 from emrot.streaming import Column, Edit, Ints, Rows, Source, Table, Text, columns
+from emrot.streaming.aligned_words import aligned_spans
 from emrot.streaming.chunks import ArrayRows, unique_labels
 from emrot.streaming.raw import RawChunk, Spans
 from emrot.streaming.source import decode
@@ -37,6 +38,10 @@ class Loop(TextTable):
         return syntax.normalise(self.source, data)
 
     def scan(self, raw: RawChunk) -> Spans:
+        spans = aligned_spans(raw, len(self.labels))
+        return spans if spans and not syntax.has_text_field(raw) else self._search(raw)
+
+    def _search(self, raw: RawChunk) -> Spans:
         """Find rows of any layout, also those that wrap over lines."""
         lines, used = syntax.split_rows(raw)
         width = len(self.labels)
